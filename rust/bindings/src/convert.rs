@@ -1,0 +1,49 @@
+//! Conversions from NumPy, and from the core's error.
+
+use caim_core::error::Error;
+use caim_core::manifold::Front;
+use numpy::{Complex64, Element, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+pub type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+
+pub fn raise(error: Error) -> PyErr {
+    match error {
+        Error::Threads { .. } => PyRuntimeError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+pub fn vector<T: Element + Copy>(array: &PyReadonlyArray1<T>) -> Vec<T> {
+    array.as_array().to_vec()
+}
+
+/// The rows of an (n, WIDTH) array.
+pub fn rows<const WIDTH: usize>(array: &PyReadonlyArray2<f64>) -> PyResult<Vec<[f64; WIDTH]>> {
+    let array = array.as_array();
+    if array.ncols() != WIDTH {
+        return Err(PyValueError::new_err(format!("expected {WIDTH} columns")));
+    }
+    let row = |index| std::array::from_fn(|column| array[[index, column]]);
+    Ok((0..array.nrows()).map(row).collect())
+}
+
+/// Wavefronts from rows of a unit vector and a curvature.
+pub fn fronts(array: &PyReadonlyArray2<f64>) -> PyResult<Vec<Front>> {
+    Ok(rows(array)?.into_iter().map(front).collect())
+}
+
+pub fn front([x, y, z, curvature]: [f64; 4]) -> Front {
+    Front { direction: [x, y, z], curvature }
+}
+
+pub fn front_row(front: Front) -> [f64; 4] {
+    let [x, y, z] = front.direction;
+    [x, y, z, front.curvature]
+}
+
+/// The columns of an (elements, snapshots) array, end to end.
+pub fn columns(array: &PyReadonlyArray2<Complex64>) -> Vec<Complex64> {
+    array.as_array().t().iter().copied().collect()
+}

@@ -1,0 +1,28 @@
+//! The private `caim._core` module: convert, release the GIL, call, map errors.
+
+use pyo3::prelude::*;
+
+mod anneal;
+mod convert;
+mod qubo;
+mod signal;
+
+#[pyfunction]
+fn avx2_enabled() -> bool {
+    caim_core::kernels::avx2_enabled()
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        anneal::anneal,
+        avx2_enabled,
+        qubo::{PyManifold, PyQubo},
+        signal::{scan, PyLook, PyPaths},
+    };
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

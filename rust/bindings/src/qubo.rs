@@ -1,0 +1,128 @@
+//! Manifolds and problems.
+
+use crate::convert::{columns, fronts, raise, rows, vector, Vector};
+use caim_core::manifold::Manifold;
+use caim_core::qubo::{Atoms, Band, Gains, Joint, Matrix, Qubo};
+use numpy::{Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use std::sync::Arc;
+
+/// One array's bands, gamma and atom costs.
+type Block<'py> = (
+    Vec<(PyRef<'py, PyManifold>, PyReadonlyArray2<'py, Complex64>)>,
+    f64,
+    PyReadonlyArray1<'py, f64>,
+);
+type Pairs<'py> = (Vector<'py, u32>, Vector<'py, u32>, Vector<'py, f64>);
+
+#[pyclass(name = "Manifold", module = "caim._core", frozen)]
+pub struct PyManifold(pub Arc<Manifold>);
+
+#[pymethods]
+impl PyManifold {
+    #[new]
+    fn new(
+        py: Python,
+        elements: PyReadonlyArray2<f64>,
+        wavefronts: PyReadonlyArray2<f64>,
+        wavenumber: f64,
+    ) -> PyResult<Self> {
+        let (elements, wavefronts) = (rows(&elements)?, fronts(&wavefronts)?);
+        let manifold = py.detach(|| Manifold::new(elements, wavefronts, wavenumber));
+        Ok(Self(Arc::new(manifold.map_err(raise)?)))
+    }
+
+    fn beam_power<'py>(
+        &self,
+        py: Python<'py>,
+        snapshots: PyReadonlyArray2<Complex64>,
+    ) -> Vector<'py, f32> {
+        let snapshots = columns(&snapshots);
+        py.detach(|| self.0.beam_power(&snapshots)).into_pyarray(py)
+    }
+}
+
+#[pyclass(name = "Qubo", module = "caim._core", frozen)]
+pub struct PyQubo(pub Qubo);
+
+fn atoms(blocks: Vec<Block>, gains: Gains) -> PyResult<Vec<Atoms>> {
+    let convert = |(bands, gamma, costs): Block| {
+        let bands = bands.iter().map(|(manifold, snapshots)| Band {
+            manifold: Arc::clone(&manifold.0),
+            snapshots: columns(snapshots),
+        });
+        Atoms::new(bands.collect(), gains, gamma, vector(&costs)).map_err(raise)
+    };
+    blocks.into_iter().map(convert).collect()
+}
+
+#[pymethods]
+impl PyQubo {
+    #[staticmethod]
+    fn general(
+        py: Python,
+        constant: f64,
+        linear: PyReadonlyArray1<f64>,
+        starts: PyReadonlyArray1<usize>,
+        columns: PyReadonlyArray1<u32>,
+        weights: PyReadonlyArray1<f64>,
+    ) -> PyResult<Self> {
+        let linear = vector(&linear);
+        let (starts, columns, weights) =
+            (starts.as_slice()?, columns.as_slice()?, weights.as_slice()?);
+        let qubo =
+            py.detach(|| Matrix::new(constant, linear, starts, columns, weights).map(Qubo::from));
+        qubo.map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn aligned(
+        blocks: Vec<Block>,
+        matched: bool,
+        mu: f64,
+        shifts: PyReadonlyArray1<i64>,
+    ) -> PyResult<Self> {
+        let gains = if matched { Gains::Matched } else { Gains::Unit };
+        let joint = Joint::aligned(atoms(blocks, gains)?, mu, &vector(&shifts));
+        Ok(Self(Qubo::Joint(joint.map_err(raise)?)))
+    }
+
+    #[staticmethod]
+    fn positioned(
+        blocks: Vec<Block>,
+        maps: Vec<PyReadonlyArray1<u32>>,
+        rewards: Vec<f64>,
+    ) -> PyResult<Self> {
+        let maps = maps.iter().map(vector).collect();
+        let joint = Joint::positioned(atoms(blocks, Gains::Matched)?, maps, &rewards);
+        Ok(Self(Qubo::Joint(joint.map_err(raise)?)))
+    }
+
+    #[getter]
+    fn size(&self) -> usize {
+        self.0.size()
+    }
+
+    #[getter]
+    fn couplings(&self) -> usize {
+        self.0.couplings()
+    }
+
+    fn energy(&self, py: Python, state: PyReadonlyArray1<bool>) -> PyResult<f64> {
+        let state = vector(&state);
+        py.detach(|| self.0.energy(&state)).map_err(raise)
+    }
+
+    fn terms<'py>(&self, py: Python<'py>) -> (f64, Vector<'py, f64>, Pairs<'py>) {
+        let (mut rows, mut columns, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        let terms = py.detach(|| {
+            self.0.terms(|row, column, weight| {
+                rows.push(row as u32);
+                columns.push(column as u32);
+                weights.push(weight);
+            })
+        });
+        let pairs = (rows.into_pyarray(py), columns.into_pyarray(py), weights.into_pyarray(py));
+        (terms.constant, terms.linear.into_pyarray(py), pairs)
+    }
+}

@@ -1,0 +1,173 @@
+//! The series of runs: shared among threads, merged in order.
+
+use super::ladder::{Ladder, Run};
+use super::replica::{unpack, Landscape};
+use super::schedule::{Schedule, Style};
+use super::watch::Watch;
+use super::{threads, Options, Outcome};
+use crate::error::{Error, Result};
+use crate::kernels::fields::Field;
+use crate::qubo::Qubo;
+use fastrand::Rng;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+pub fn search<L: Landscape>(
+    qubo: &Qubo,
+    landscape: &L,
+    options: &Options,
+    watch: &Watch,
+) -> Result<Outcome> {
+    let ladder = Ladder { landscape, options, watch };
+    let scorer = Scorer::new(qubo, landscape, options.target);
+    let mut rng = generator(options.seed, 0);
+    let mut minima = vec![ladder.start(&mut rng)];
+    if landscape.style() == Style::General {
+        minima.push(ladder.start(&mut rng));
+    }
+    minima.iter_mut().for_each(|replica| ladder.settle(replica));
+    let schedule = Schedule::new(&minima, options);
+    let mut first = Run { energy: f64::INFINITY, ..Run::default() };
+    first.absorb(&minima);
+    drop(minima);
+
+    // Runs from this one on are not wanted: it follows the first to meet the target.
+    let end = AtomicUsize::new(if scorer.on_target(&first) { 0 } else { schedule.runs });
+    let next = AtomicUsize::new(0);
+    let merged = Mutex::new(Merged::new(first, schedule.replicas(), &scorer));
+    let work = || {
+        let mut seconds_per_sweep = 0.0;
+        loop {
+            let index = next.fetch_add(1, SeqCst);
+            if index >= end.load(SeqCst) || watch.expired() {
+                return;
+            }
+            let mut sweeps = schedule.sweeps(index);
+            if let (Some(left), None, None) = (watch.remaining(), options.sweeps, options.runs) {
+                // A run that the deadline cuts is still hot, and wasted; so is a short last one.
+                let fitting = (0.95 * left.as_secs_f64() / seconds_per_sweep) as usize;
+                if fitting < 2 * sweeps {
+                    sweeps = fitting.max(schedule.sweeps(0));
+                }
+            }
+            let began = Instant::now();
+            let rng = generator(options.seed, index as u64 + 1);
+            let run = ladder.run(&schedule, sweeps, rng, |best| {
+                let met = best.is_some_and(|run| scorer.on_target(run));
+                if met {
+                    end.fetch_min(index + 1, SeqCst);
+                }
+                met || index >= end.load(SeqCst)
+            });
+            seconds_per_sweep = began.elapsed().as_secs_f64() / sweeps as f64;
+            let mut merged = merged.lock().unwrap_or_else(PoisonError::into_inner);
+            merged.add(index, run, end.load(SeqCst), &scorer);
+        }
+    };
+    let threads = if end.load(SeqCst) == 0 { 1 } else { options.threads };
+    threads::on_each(threads, watch, work)?;
+    if watch.interrupted() {
+        return Err(Error::Interrupted);
+    }
+    let merged = merged.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let state = unpack(&merged.best.bits, qubo.size());
+    let rate = |&swaps: &u64| swaps as f64 / merged.best.rounds as f64;
+    Ok(Outcome {
+        energy: qubo.energy(&state)?,
+        state,
+        exchange_rates: merged.best.swaps.iter().map(rate).collect(),
+        temperatures: (schedule.cold * scorer.unit, schedule.hot * scorer.unit),
+        runs: merged.count,
+        sweeps: merged.best.sweeps,
+        flips: merged.best.flips,
+        trace: merged.best.trace,
+    })
+}
+
+/// Unrelated generators for each seed and stream (the SplitMix64 finaliser).
+fn generator(seed: u64, stream: u64) -> Rng {
+    let mix = |value: u64| {
+        let value = (value ^ value >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let value = (value ^ value >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        value ^ value >> 31
+    };
+    Rng::with_seed(mix(mix(seed).wrapping_add(stream)))
+}
+
+/// Turns the search's energies into true ones.
+struct Scorer<'a> {
+    qubo: &'a Qubo,
+    constant: f64,
+    unit: f64,
+    /// The share of a search energy that rounding could account for.
+    doubt: f64,
+    target: Option<f64>,
+}
+
+impl<'a> Scorer<'a> {
+    fn new<L: Landscape>(qubo: &'a Qubo, landscape: &L, target: Option<f64>) -> Self {
+        let (constant, unit) = landscape.constant_and_unit();
+        Self { qubo, constant, unit, doubt: if L::Field::EXACT { 0.0 } else { 1e-4 }, target }
+    }
+
+    fn rough(&self, energy: f64) -> f64 {
+        self.constant + self.unit * energy
+    }
+
+    /// The run's exact energy, unless it is clearly above `bar`.
+    fn exact_if_near(&self, run: &Run, bar: f64) -> Option<f64> {
+        if self.rough(run.energy - self.doubt * run.energy.abs()) > bar {
+            None
+        } else if self.doubt == 0.0 {
+            Some(self.rough(run.energy))
+        } else {
+            self.qubo.energy(&unpack(&run.bits, self.qubo.size())).ok()
+        }
+    }
+
+    fn on_target(&self, run: &Run) -> bool {
+        // The slack forgives a target that was summed in another order.
+        let bar = self.target.map(|target| target + 1e-12 * target.abs());
+        bar.is_some_and(|bar| self.exact_if_near(run, bar).is_some_and(|energy| energy <= bar))
+    }
+}
+
+/// The runs so far as one, in true energies. Runs that finish out of turn wait.
+struct Merged {
+    best: Run,
+    count: usize,
+    waiting: BTreeMap<usize, Run>,
+}
+
+impl Merged {
+    fn new(mut best: Run, replicas: usize, scorer: &Scorer) -> Self {
+        best.energy = scorer.exact_if_near(&best, f64::INFINITY).unwrap_or(f64::INFINITY);
+        best.trace = vec![(0, best.energy)];
+        best.swaps = vec![0; replicas - 1];
+        Self { best, count: 0, waiting: BTreeMap::new() }
+    }
+
+    fn add(&mut self, index: usize, run: Run, end: usize, scorer: &Scorer) {
+        self.waiting.insert(index, run);
+        while let Some(run) = self.waiting.remove(&self.count).filter(|_| self.count < end) {
+            let best = &mut self.best;
+            let fresh = run.bits != best.bits;
+            let exact = fresh.then(|| scorer.exact_if_near(&run, best.energy)).flatten();
+            if let Some(energy) = exact.filter(|&energy| energy < best.energy) {
+                let steps = (run.trace.iter()).map(|&(at, e)| (best.sweeps + at, scorer.rough(e)));
+                let mut steps: Vec<_> = steps.collect();
+                let last = steps.pop().map(|(at, _)| (at, energy));
+                steps.retain(|&(_, rough)| energy < rough && rough < best.energy);
+                best.trace.extend(steps.into_iter().chain(last));
+                (best.bits, best.energy) = (run.bits, energy);
+            }
+            (best.swaps.iter_mut().zip(run.swaps)).for_each(|(sum, swaps)| *sum += swaps);
+            best.rounds += run.rounds;
+            best.sweeps += run.sweeps;
+            best.flips += run.flips;
+            self.count += 1;
+        }
+    }
+}

@@ -1,0 +1,151 @@
+use super::replica::{unpack, Landscape, Replica};
+use super::rows::JointRows;
+use super::*;
+use crate::manifold::{Front, Manifold};
+use crate::qubo::{Atoms, Band, Gains, IndexMap, Joint, Matrix};
+use fastrand::Rng;
+use num_complex::Complex64;
+use std::sync::Arc;
+
+fn general(size: usize, density: f64, whole: bool, rng: &mut Rng) -> Qubo {
+    let weight = |rng: &mut Rng| if whole { f64::from(rng.i8(-9..=9)) } else { rng.f64() - 0.5 };
+    let (mut starts, mut columns, mut weights) = (vec![0], Vec::new(), Vec::new());
+    for row in 0..size {
+        for column in row + 1..size {
+            if rng.f64() < density {
+                columns.push(column as u32);
+                weights.push(weight(rng));
+            }
+        }
+        starts.push(columns.len());
+    }
+    let linear = (0..size).map(|_| weight(rng)).collect();
+    Matrix::new(1.5, linear, &starts, &columns, &weights).unwrap().into()
+}
+
+fn block(atoms: usize, gains: Gains, rng: &mut Rng) -> Atoms {
+    let front = |atom| {
+        let (sin, cos) = (3.0 * atom as f64 / atoms as f64 - 1.5).sin_cos();
+        Front { direction: [cos, sin, 0.0], curvature: 0.0 }
+    };
+    let elements = (0..6).map(|m| [0.0, -f64::from(m), 0.0]).collect();
+    let manifold = Manifold::new(elements, (0..atoms).map(front).collect(), 3.1).unwrap();
+    let snapshots = (0..12).map(|_| Complex64::cis(7.0 * rng.f64()) * 1.5).collect();
+    let band = Band { manifold: Arc::new(manifold), snapshots };
+    Atoms::new(vec![band], gains, 0.5, vec![1.0; atoms]).unwrap()
+}
+
+/// The paper's model, the matched one and the position one, on three arrays.
+fn joint_fits(atoms: usize, rng: &mut Rng) -> Vec<Qubo> {
+    let shifts: Vec<_> = (0..9).map(|_| rng.i64(-900..900)).collect();
+    let image = |rng: &mut Rng| match rng.u32(..=atoms as u32) {
+        0 => IndexMap::NONE,
+        atom => atom - 1,
+    };
+    let maps = (0..3).map(|_| (0..atoms).map(|_| image(rng)).collect()).collect();
+    let mut blocks = |gains| (0..3).map(|_| block(atoms, gains, rng)).collect();
+    let fits = [
+        Joint::aligned(blocks(Gains::Unit), 0.4, &shifts),
+        Joint::aligned(blocks(Gains::Matched), 0.4, &shifts),
+        Joint::positioned(blocks(Gains::Matched), maps, &[0.9; 3]),
+    ];
+    fits.into_iter().map(|fit| Qubo::Joint(fit.unwrap())).collect()
+}
+
+fn solve(qubo: &Qubo, options: Options) -> Outcome {
+    anneal(qubo, &options, &|| false).unwrap()
+}
+
+#[test]
+fn finds_the_exhaustive_optimum() {
+    let rng = &mut Rng::with_seed(1);
+    let mut problems: Vec<_> =
+        (0..=20).map(|size| general(size, 0.7, size % 2 == 0, rng)).collect();
+    problems.extend((0..4).flat_map(|_| joint_fits(4, rng)));
+    for qubo in problems {
+        let energy = |bits| qubo.energy(&unpack(&[bits], qubo.size())).unwrap();
+        let least = (0..1 << qubo.size()).map(energy).fold(f64::INFINITY, f64::min);
+        for moves in [Moves::Auto, Moves::Digital, Moves::Sweeps] {
+            let found = solve(&qubo, Options { moves, ..Options::default() }).energy;
+            assert!((found - least).abs() < 1e-9, "{moves:?}: {found} against {least}");
+        }
+    }
+}
+
+/// Runs every kind of move for long, then holds the running sums against exact energies.
+fn check_fields<L: Landscape>(qubo: &Qubo, landscape: &L, temperature: f64, tolerance: f64) {
+    let (constant, unit) = landscape.constant_and_unit();
+    let (watch, heat) = (Watch::new(None, &|| false), (temperature / unit) as f32);
+    let mut replica = Replica::empty(landscape, &watch, Rng::with_seed(3));
+    for _ in 0..400 {
+        replica.digital_steps(20, heat);
+        replica.sweep(heat);
+        landscape.compound_moves(&mut replica, heat);
+    }
+    assert!(replica.flips > 4000);
+    let mut state = unpack(&replica.bits, qubo.size());
+    let exact = qubo.energy(&state).unwrap();
+    let drift = constant + unit * replica.energy - exact;
+    assert!(drift.abs() <= tolerance * exact.abs(), "energy is off by {drift}");
+    for variable in 0..qubo.size() {
+        state[variable] ^= true;
+        let change = qubo.energy(&state).unwrap() - exact;
+        state[variable] ^= true;
+        let drift = unit * replica.change(variable).into() - change;
+        assert!(drift.abs() <= tolerance, "field {variable} is off by {drift}");
+    }
+}
+
+#[test]
+fn incremental_fields_agree_with_recomputed_ones() {
+    let rng = &mut Rng::with_seed(2);
+    let mut problems = joint_fits(90, rng);
+    for (size, whole) in [(300, true), (300, false), (100, false)] {
+        problems.extend([0.01, 0.9].map(|density| general(size, density, whole, rng)));
+    }
+    for qubo in &problems {
+        match qubo {
+            Qubo::Joint(joint) => check_fields(qubo, &JointRows::new(joint), 0.5, 2e-3),
+            Qubo::General(_, Compiled::Short(rows)) => check_fields(qubo, rows, 20.0, 0.0),
+            Qubo::General(_, Compiled::Single(rows)) => check_fields(qubo, rows, 1.0, 2e-3),
+            Qubo::General(_, Compiled::Double(rows)) => check_fields(qubo, rows, 1.0, 1e-9),
+        }
+    }
+}
+
+#[test]
+fn threads_never_change_the_outcome() {
+    let rng = &mut Rng::with_seed(4);
+    let mut problems = joint_fits(200, rng);
+    problems.push(general(400, 0.05, false, rng));
+    for qubo in problems {
+        let best = solve(&qubo, Options::default());
+        for target in [None, Some(best.energy)] {
+            // Exchange rates may be NaN, which equals nothing.
+            let run = |threads| solve(&qubo, Options { threads, target, ..Options::default() });
+            assert_eq!(format!("{:?}", run(1)), format!("{:?}", run(3)));
+        }
+    }
+}
+
+#[test]
+fn the_escape_offset_leaves_a_deep_minimum() {
+    // From 00 each flip costs 100 at a temperature of 1, and 11 is lower.
+    let qubo = Matrix::new(0.0, vec![100.0; 2], &[0, 1, 1], &[1], &[-300.0]).unwrap().into();
+    let stuck = Options {
+        initial: Some(vec![false; 2]),
+        temperatures: Some(vec![1.0]),
+        ..Options::default()
+    };
+    assert_eq!(solve(&qubo, Options { moves: Moves::Sweeps, ..stuck.clone() }).energy, 0.0);
+    assert_eq!(solve(&qubo, Options { moves: Moves::Digital, ..stuck }).energy, -100.0);
+}
+
+#[test]
+fn an_interrupt_ends_an_endless_search() {
+    let qubo = general(200, 0.5, true, &mut Rng::with_seed(5));
+    for threads in [1, 2] {
+        let options = Options { threads, sweeps: Some(usize::MAX / 2), ..Options::default() };
+        assert_eq!(anneal(&qubo, &options, &|| true), Err(Error::Interrupted));
+    }
+}

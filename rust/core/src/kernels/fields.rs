@@ -1,0 +1,134 @@
+//! Updates and scans of local fields.
+
+use super::{accept::Accept, vectorised};
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+
+/// A number type that local fields are kept in.
+pub trait Field:
+    Accept
+    + Copy
+    + Default
+    + PartialOrd
+    + Send
+    + Sync
+    + Into<f64>
+    + Add<Output = Self>
+    + AddAssign
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Neg<Output = Self>
+{
+    const ONE: Self;
+    /// Above every real field and limit: padding holds it, and so never flips.
+    const NEVER: Self;
+    /// Whether updates are free of rounding.
+    const EXACT: bool;
+    fn from_f64(value: f64) -> Self;
+    /// A Metropolis limit from a value that is not negative.
+    fn limit(value: f32) -> Self;
+}
+
+impl Field for i16 {
+    const ONE: Self = 1;
+    const NEVER: Self = i16::MAX;
+    const EXACT: bool = true;
+    fn from_f64(value: f64) -> Self {
+        value as Self
+    }
+    #[inline(always)]
+    fn limit(value: f32) -> Self {
+        // Adding 2^23 leaves the rounded value in the low bits. Unlike `as`, this vectorises.
+        let capped = if value < 32766.0 { value } else { 32766.0 };
+        let above_zero = if capped > 0.5 { capped - 0.5 } else { 0.0 };
+        (above_zero + 8_388_608.0).to_bits() as Self
+    }
+}
+
+macro_rules! float_field {
+    ($float:ty) => {
+        impl Field for $float {
+            const ONE: Self = 1.0;
+            const NEVER: Self = <$float>::INFINITY;
+            const EXACT: bool = false;
+            fn from_f64(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn limit(value: f32) -> Self {
+                (if value < f32::MAX { value } else { f32::MAX }).into()
+            }
+        }
+    };
+}
+float_field!(f32);
+float_field!(f64);
+
+/// Adds `row` to `fields`, or subtracts it.
+#[inline]
+pub fn add_row<F: Field>(fields: &mut [F], row: &[F], add: bool) {
+    vectorised(
+        #[inline(always)]
+        || add_row_portable(fields, row, add),
+    )
+}
+
+#[inline(always)]
+pub fn add_row_portable<F: Field>(fields: &mut [F], row: &[F], add: bool) {
+    let pairs = fields.iter_mut().zip(row);
+    if add {
+        pairs.for_each(|(field, &weight)| *field += weight);
+    } else {
+        pairs.for_each(|(field, &weight)| *field = *field - weight);
+    }
+}
+
+/// The first smallest value and its index, or `None` if there is no finite one.
+pub fn lowest(values: &[f32]) -> Option<(usize, f32)> {
+    vectorised(
+        #[inline(always)]
+        || lowest_portable(values),
+    )
+}
+
+#[inline(always)]
+pub fn lowest_portable(values: &[f32]) -> Option<(usize, f32)> {
+    let lesser = |a: f32, b: f32| if a < b { a } else { b };
+    let (runs, rest) = values.as_chunks::<32>();
+    let mut lanes = [f32::INFINITY; 32];
+    for run in runs {
+        for (lane, &value) in lanes.iter_mut().zip(run) {
+            *lane = lesser(value, *lane);
+        }
+    }
+    let least = (lanes.iter().chain(rest)).fold(f32::INFINITY, |least, &v| lesser(v, least));
+    let holds_least = |run: &[f32; 32]| run.iter().fold(false, |any, &v| any | (v == least));
+    let start = 32 * runs.iter().position(holds_least).unwrap_or(runs.len());
+    let index = start + values[start..].iter().position(|&v| v == least)?;
+    (least < f32::INFINITY).then_some((index, least))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn simd_agrees_with_scalar() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for length in 0..200 {
+            let row: Vec<f32> = (0..length).map(|_| rng.f32() - 0.5).collect();
+            let mut wide: Vec<f32> = (0..length).map(|_| rng.f32()).collect();
+            let mut narrow = wide.clone();
+            add_row(&mut wide, &row, length % 2 == 0);
+            add_row_portable(&mut narrow, &row, length % 2 == 0);
+            assert_eq!(wide, narrow);
+            let least = (row.iter().copied().enumerate()).min_by(|a, b| a.1.total_cmp(&b.1));
+            assert_eq!((lowest(&row), lowest_portable(&row)), (least, least));
+        }
+    }
+
+    #[test]
+    fn integer_limits_round_down_and_stay_below_padding() {
+        let limits = [0.0, 0.9, 1.1, 7.99, 1e9, f32::INFINITY].map(i16::limit);
+        assert_eq!(limits, [0, 0, 1, 7, 32766, 32766]);
+    }
+}
