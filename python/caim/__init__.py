@@ -1,0 +1,74 @@
+"""Cooperative angle-of-arrival estimation and positioning on an Ising annealer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from caim import channel as channel
+    from caim import evaluation as evaluation
+    from caim import ocean as ocean
+    from caim import plots as plots
+    from caim._core import __version__
+    from caim.annealer import Solution, anneal
+    from caim.arrays import Array
+    from caim.batch import estimate_many, locate_many
+    from caim.bearing.estimate import estimate
+    from caim.bounds import cramer_rao
+    from caim.calibration.calibrate import calibrate
+    from caim.calibration.model import Calibration
+    from caim.errors import CaimWarning
+    from caim.io.capture import Capture
+    from caim.io.reading import read
+    from caim.io.scene import load_scene, save_scene
+    from caim.objectives import build_qubo
+    from caim.position.locate import locate
+    from caim.qubo import Qubo
+    from caim.results import Estimate, Fix
+    from caim.site.recording import read_site
+    from caim.site.windows import split_windows
+
+# Names load on first use, so that the command starts at once and no extra loads unasked.
+_HOMES = {
+    "Array": "arrays",
+    "CaimWarning": "errors",
+    "Calibration": "calibration.model",
+    "Capture": "io.capture",
+    "Estimate": "results",
+    "Fix": "results",
+    "Qubo": "qubo",
+    "Solution": "annealer",
+    "__version__": "_core",
+    "anneal": "annealer",
+    "build_qubo": "objectives",
+    "calibrate": "calibration.calibrate",
+    "cramer_rao": "bounds",
+    "estimate": "bearing.estimate",
+    "estimate_many": "batch",
+    "load_scene": "io.scene",
+    "locate": "position.locate",
+    "locate_many": "batch",
+    "read": "io.reading",
+    "read_site": "site.recording",
+    "save_scene": "io.scene",
+    "split_windows": "site.windows",
+}
+_MODULES = ("channel", "evaluation", "ocean", "plots")
+
+__all__ = [
+    "Array", "CaimWarning", "Calibration", "Capture", "Estimate", "Fix", "Qubo", "Solution",
+    "__version__", "anneal", "build_qubo", "calibrate", "cramer_rao", "estimate", "estimate_many",
+    "load_scene", "locate", "locate_many", "read", "read_site", "save_scene", "split_windows",
+]  # fmt: skip
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return import_module(f"caim.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'caim' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"caim.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,77 @@
+"""The paper's objective as published, and the Ising fits of one array at a time (AIM)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from caim._types import Floats
+from caim.annealer import solve
+from caim.bands import PHASE_TOLERANCE
+from caim.bearing.cooperative import cooperate
+from caim.bearing.fusion import finding_at, plain_ring, separate_finding
+from caim.bearing.options import Options
+from caim.bearing.ring import USUAL_STEP
+from caim.geometry import direction, steering, wavefronts, wrap_angle
+from caim.objectives import joint_objective
+from caim.observations import Observation
+from caim.results import Finding
+
+RUNS = 8
+
+
+def caim_paper(observations: Sequence[Observation], options: Options) -> Finding:
+    """The published objective. The paper gives no read-out: we take the most shared atom."""
+    support, fits = _paper_atoms(observations, options, options.mu)
+    orientations = np.array([each.array.orientation for each in observations])
+    bearings = np.concatenate(
+        [atoms + turn for atoms, turn in zip(support, orientations, strict=True)]
+    )
+    # The paper's shifts wrap at 180 degrees, and round separately for each pair of arrays.
+    apart = wrap_angle(2 * (bearings - bearings[:, None])) / 2
+    aligned = np.abs(apart) <= 1.5 * (options.step or USUAL_STEP)
+    best = np.lexsort((aligned @ np.concatenate(fits), aligned.sum(axis=1)))[-1]
+    bearing = bearings[best] + apart[best, aligned[best]].mean()
+    facing = np.cos(np.radians(bearing - orientations)) >= 0
+    bearing += 180 * (facing.mean() < 0.5)
+    own = zip(support, bearing - orientations, strict=True)
+    angles = np.array([atoms[np.abs(wrap_angle(2 * (atoms - aim))).argmin()] for atoms, aim in own])
+    return finding_at(plain_ring(observations, options), bearing, angles, support, separate=True)
+
+
+def aim_paper(observations: Sequence[Observation], options: Options) -> Finding:
+    """The published objective with mu = 0: each array's best-fitting atom, fused by the median."""
+    support, fits = _paper_atoms(observations, options, 0.0)
+    angles = np.array([atoms[fit.argmax()] for atoms, fit in zip(support, fits, strict=True)])
+    return separate_finding(plain_ring(observations, options), angles, support)
+
+
+def aim(observations: Sequence[Observation], options: Options) -> Finding:
+    """The `caim` method on each array alone, fused by the median."""
+    alone = [cooperate([observation], options) for observation in observations]
+    angles = np.array([finding.own_angles[0] for finding in alone])
+    support = [finding.support[0] for finding in alone]
+    return separate_finding(plain_ring(observations, options), angles, support)
+
+
+def _paper_atoms(
+    observations: Sequence[Observation], options: Options, mu: float | None
+) -> tuple[list[Floats], list[Floats]]:
+    """Each array's chosen angles, and how well each fits by itself.
+
+    An array for which the annealer chose nothing gets its best single atom.
+    """
+    step = options.step or USUAL_STEP
+    qubo = joint_objective(observations, "paper", options.gamma, mu, step, PHASE_TOLERANCE)
+    assert qubo.angles is not None
+    state = solve(qubo, options.seed, options.sampler, runs=RUNS, sweeps=None)
+    support, fits = [], []
+    for observation, on in zip(observations, state.reshape(len(observations), -1), strict=True):
+        angles, centred = qubo.angles[on] if on.any() else qubo.angles, observation.array.centred
+        responses = steering(
+            centred - centred[0], wavefronts(direction(angles)), observation.carrier
+        )
+        fit = (responses.conj() @ observation.samples.sum(axis=(1, 2))).real
+        kept = slice(None) if on.any() else [fit.argmax()]
+        support.append(angles[kept])
+        fits.append(fit[kept])
+    return support, fits

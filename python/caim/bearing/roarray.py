@@ -1,0 +1,84 @@
+"""RoArray-style estimation (after Gong and Liu): l1 recovery per array, then a weighted mean.
+
+The original fuses positions, weighted by received power. For a far-field source we take the
+weighted least-squares bearing, which is our reading and not theirs.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from caim._checks import ensure_fits
+from caim._types import Complexes, Floats
+from caim.bands import unit_power
+from caim.bearing.fusion import plain_ring, separate_finding
+from caim.bearing.lasso import correlate, group_lasso
+from caim.bearing.options import Options
+from caim.bearing.ring import Ring
+from caim.fit.delay import LONGEST_LEAD, delay_grid
+from caim.geometry import steering, wrap_angle
+from caim.observations import Observation
+from caim.results import Finding
+
+# The l1 weight, as a share of the one that leaves no atom.
+L1_SHARE = 0.5
+# The direct path is the earliest with this share of the strongest one's amplitude.
+STRONG_SHARE = 0.3
+SINGULAR_VECTORS = 2
+
+
+def roarray(observations: Sequence[Observation], options: Options) -> Finding:
+    """Recover each array's paths by l1-SVD, over angle and delay where there are subcarriers."""
+    ring = plain_ring(observations, options)
+    found = [_recover(ring, index, each) for index, each in enumerate(observations)]
+    angles, weights, support = zip(*found, strict=True)
+    return separate_finding(ring, np.array(angles), support, np.array(weights))
+
+
+def _recover(ring: Ring, index: int, observation: Observation) -> tuple[float, float, Floats]:
+    """The direct path's angle, its weight in the fusion, and the angles of all atoms."""
+    array, samples = observation.array, unit_power(observation.samples)
+    tried = ring.angles[ring.searched[index]]
+    responses = steering(array.centred, ring.focus.fronts(tried), observation.carrier)
+    grid = delay_grid(observation.frequency[:, 0])
+    if grid is None:
+        samples = samples.reshape(len(array), 1, -1)
+        delays, tones = np.zeros(1), np.ones((1, 1), dtype=complex)
+    else:
+        delays = grid.delays[::2]
+        tones = grid.responses(delays).T
+    ensure_fits(100 * len(tried) * len(delays), "roarray's dictionary", "use a coarser step")
+    data = _leading_components(samples)
+    weight = L1_SHARE * correlate(responses, tones, data).max()
+    angle, delay, rows = group_lasso(responses, tones, data, weight, tolerance=5e-3)
+
+    # A path between grid points is shared among neighbouring atoms.
+    sizes = np.linalg.norm(rows, axis=1)
+    likeness = np.abs(responses[angle].conj() @ responses[angle].T) / len(array)
+    likeness *= np.abs(tones[delay].conj() @ tones[delay].T) / tones.shape[1]
+    shares = (likeness > 0.6) * sizes
+    strength = shares.sum(axis=1)
+    direct = strength.argmax()
+    if grid is not None:
+        lead = (delays[delay[direct]] - delays[delay]) % grid.period
+        early = lead <= min(grid.period / 3, LONGEST_LEAD * grid.bandwidth)
+        direct = np.where(early & (strength >= STRONG_SHARE * strength.max()), lead, -1).argmax()
+    apart = wrap_angle(tried[angle] - tried[angle[direct]])
+    near = shares[direct] * (np.abs(apart) < 30)
+    best = wrap_angle(float(tried[angle[direct]] + near @ apart / near.sum()))
+    # The inverse of the variance: the path's power times the aperture that faces it.
+    across = ring.focus.fronts(np.array([best + 90]))[0, :3]
+    facing = ((array.centred @ across) ** 2).sum() + 1e-3 * array.radius**2
+    return (
+        best,
+        float(strength[direct] ** 2 * facing * samples[..., 0].size),
+        np.unique(tried[angle]),
+    )
+
+
+def _leading_components(samples: Complexes) -> Complexes:
+    """The reduction of l1-SVD (Malioutov, Cetin and Willsky 2005)."""
+    if samples.shape[2] <= SINGULAR_VECTORS:
+        return samples
+    left, values, _ = np.linalg.svd(samples.reshape(-1, samples.shape[2]), full_matrices=False)
+    return (left * values)[:, :SINGULAR_VECTORS].reshape(*samples.shape[:2], -1)

@@ -1,0 +1,1 @@
+"""Per-element and mounting corrections, fitted to captures from known places."""

@@ -1,0 +1,46 @@
+"""Standard sites for simulations."""
+
+import numpy as np
+
+from caim.arrays import Array
+from caim.geometry import SPEED_OF_LIGHT
+
+CARRIER = 5.25e9
+PAPER_ORIENTATIONS = {
+    "on-grid": (120.0, 225.0, 200.0, 150.0, 230.0),
+    "off-grid": (210.2, 170.8, 110.45, 140.55, 225.32),
+}
+ROOM = ((0.0, 20.0), (0.0, 12.0))
+# x, y and orientation: two arrays on each long wall and one on each short wall, facing in.
+WALL_MOUNTS = ((5, 0, 90), (15, 12, 270), (0, 6, 0), (20, 6, 180), (15, 0, 90), (5, 12, 270))
+
+
+def paper_arrays(
+    orientations: str = "on-grid",
+    *,
+    count: int = 5,
+    elements: int = 8,
+    carrier: float = CARRIER,
+) -> tuple[Array, ...]:
+    """The paper's half-wavelength line arrays; past five, more are spread over 120 to 230 deg."""
+    if orientations not in PAPER_ORIENTATIONS:
+        raise ValueError(f"orientations must be 'on-grid' or 'off-grid', not {orientations!r}")
+    golden = (np.arange(1, count) * 0.618034) % 1
+    turns = [*PAPER_ORIENTATIONS[orientations], *np.round(120 + 110 * golden)][:count]
+    return tuple(
+        Array.ula(elements, SPEED_OF_LIGHT / carrier / 2, orientation=turn, name=f"AP{index + 1}")
+        for index, turn in enumerate(turns)
+    )
+
+
+def room_arrays(
+    *, count: int = 6, elements: int = 8, carrier: float = CARRIER
+) -> tuple[Array, ...]:
+    """Up to six half-wavelength line arrays on the walls of `ROOM`, at height 0."""
+    if not 1 <= count <= len(WALL_MOUNTS):
+        raise ValueError(f"the room has places for 1 to {len(WALL_MOUNTS)} arrays, not {count}")
+    spacing = SPEED_OF_LIGHT / carrier / 2
+    return tuple(
+        Array.ula(elements, spacing, position=(x, y), orientation=turn, name=f"AP{index + 1}")
+        for index, (x, y, turn) in enumerate(WALL_MOUNTS[:count])
+    )

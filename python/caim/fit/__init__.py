@@ -1,0 +1,1 @@
+"""The stages that the `caim` method shares between `estimate` and `locate`."""

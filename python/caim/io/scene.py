@@ -1,0 +1,81 @@
+"""Scene files: arrays, their samples and any truth in one .npz. docs/formats.md describes them."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from caim._checks import as_count, as_finite, check_version
+from caim._files import StrPath, atomic_write
+from caim.arrays import MOUNTING_KEYS, Array, as_point
+from caim.channel.simulation import Scene
+from caim.io.request import Request
+from caim.io.variables import MAX_UNPACKED_BYTES
+from caim.observations import as_arrays, checked_hertz
+from caim.position.region import as_region
+
+FORMAT, VERSION = "caim-scene", 1
+
+
+def save_scene(scene: Scene, path: StrPath) -> None:
+    """Write a scene atomically, under exactly this name."""
+    arrays = as_arrays(scene.arrays)
+    if len(scene.csi) != len(arrays):
+        raise ValueError(f"the scene has {len(scene.csi)} captures for {len(arrays)} arrays")
+    checked_hertz(scene.frequency)
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "arrays": [
+            {key: getattr(array, key) for key in MOUNTING_KEYS}
+            | {"position": array.position.tolist()}
+            for array in arrays
+        ],
+        "bearing": None if scene.bearing is None else float(scene.bearing),
+        "source": None if scene.source is None else as_point(scene.source, "source").tolist(),
+        "blocked": [int(index) for index in scene.blocked],
+        "region": None if scene.region is None else as_region(scene.region, arrays).limits.tolist(),
+    }
+    members: dict[str, Any] = {FORMAT: json.dumps(header), "frequency": scene.frequency}
+    for index, (array, csi) in enumerate(zip(arrays, scene.csi, strict=True)):
+        samples = np.asarray(csi)
+        if samples.dtype.kind not in "cf":
+            raise TypeError(f"csi {index} must be a complex array, not of {samples.dtype}")
+        members |= {f"elements_{index}": array.elements, f"csi_{index}": samples}
+    with atomic_write(path) as stream:
+        np.savez(stream, **members)
+
+
+def is_scene(path: StrPath) -> bool:
+    """Whether a file starts as a scene does, even if the rest is damaged."""
+    with Path(path).open("rb") as stream:
+        head = stream.read(256)
+    return head.startswith(b"PK") and FORMAT.encode() in head
+
+
+def load_scene(path: StrPath) -> Scene:
+    """Read a file that `save_scene` or `caim simulate` wrote. Pickles are never loaded."""
+    request = Request(Path(path))
+    if not is_scene(path):
+        raise request.error("not a caim scene; make one with caim simulate, or use caim.read")
+    with request.blaming_damage("scene"):
+        with zipfile.ZipFile(path) as archive:
+            request.check_bytes(sum(m.file_size for m in archive.infolist()), MAX_UNPACKED_BYTES)
+        with np.load(path, allow_pickle=False) as members:
+            header = json.loads(str(members[FORMAT]))
+            try:
+                check_version(header["version"], VERSION, "scene")
+            except ValueError as error:
+                raise request.error(str(error)) from None
+            mountings = list(enumerate(header["arrays"]))
+            return Scene(
+                as_arrays([Array(members[f"elements_{i}"], **each) for i, each in mountings]),
+                tuple(members[f"csi_{index}"] for index, _ in mountings),
+                members["frequency"],
+                None if header["bearing"] is None else as_finite(header["bearing"], "bearing"),
+                None if header["source"] is None else as_point(header["source"], "source"),
+                tuple(as_count(index, "blocked", 0) for index in header["blocked"]),
+                header["region"] and tuple(map(tuple, header["region"])),
+            )

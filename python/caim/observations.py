@@ -1,0 +1,283 @@
+"""Checks on what users pass to the estimators, and the one form that estimators work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caim._types import Complexes, Flags, Floats
+from caim.arrays import Array
+from caim.geometry import SPEED_OF_LIGHT
+
+MAX_ARRAYS = 256
+MAX_SAMPLES = 50_000_000
+# Limits in wavelengths, beyond which a unit is the likelier cause than the hardware.
+MIN_APERTURE = 0.02
+MAX_APERTURE = 500.0
+MAX_SPACING = 20.0
+
+Csi = Sequence[ArrayLike] | Complexes
+Frequency = ArrayLike | Sequence[ArrayLike]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One live array with its good samples.
+
+    Attributes:
+        index: The array's place in the user's list.
+        array: The array, less any dead elements.
+        samples: (M, F, T), finite and unscaled. Snapshots without subcarriers have F = 1.
+        frequency: Hertz, broadcastable to (F, T): (F, 1), (1, T) or (1, 1).
+        elements: Which of the user's elements are live.
+    """
+
+    index: int
+    array: Array
+    samples: Complexes
+    frequency: Floats
+    elements: Flags
+
+    @property
+    def label(self) -> str:
+        """The array as messages name it."""
+        return label_of(self.array, self.index)
+
+    @property
+    def carrier(self) -> float:
+        """The mean frequency."""
+        return float(self.frequency.mean())
+
+    def snapshots(self) -> tuple[Complexes, Floats]:
+        """All samples as (M, F * T) columns, with each column's frequency."""
+        frequency = np.broadcast_to(self.frequency, self.samples.shape[1:]).ravel()
+        return self.samples.reshape(len(self.array), -1), frequency
+
+
+class NoSignalError(ValueError):
+    """An array has nothing usable, which is fatal only if no other has."""
+
+
+def label_of(array: Array, index: int) -> str:
+    """Name an array for a message."""
+    return f"array {array.name!r}" if array.name else f"array {index}"
+
+
+def as_arrays(arrays: Array | Sequence[Array]) -> tuple[Array, ...]:
+    """Check the list of arrays; one array alone stands for a list of one."""
+    if isinstance(arrays, Array):
+        return (arrays,)
+    try:
+        listed = tuple(arrays)
+    except TypeError:
+        raise TypeError(f"arrays must be a list of caim.Array, not {arrays!r}") from None
+    if not listed:
+        raise ValueError("no arrays were given; pass a list of at least one caim.Array")
+    if len(listed) > MAX_ARRAYS:
+        raise ValueError(f"{len(listed)} arrays exceed the limit of {MAX_ARRAYS}; pass fewer")
+    for index, array in enumerate(listed):
+        if not isinstance(array, Array):
+            raise TypeError(
+                f"array {index} is a {type(array).__name__}; "
+                "describe it with caim.Array(elements) or caim.Array.ula(count, spacing)"
+            )
+    return listed
+
+
+def observe(
+    arrays: Array | Sequence[Array], csi: Csi, frequency: Frequency
+) -> tuple[list[Observation], list[str]]:
+    """Check the input, and drop bad packets, dead elements and dead arrays.
+
+    Returns:
+        The live arrays' observations, and a note on everything dropped.
+    """
+    listed = as_arrays(arrays)
+    captures = _one_capture_each(listed, csi, lone=isinstance(arrays, Array))
+    frequencies = _one_frequency_each(len(listed), frequency)
+    observations: list[Observation] = []
+    notes: list[str] = []
+    dead: list[str] = []
+    for index, array in enumerate(listed):
+        label = label_of(array, index)
+        try:
+            samples = _checked_samples(array, label, captures[index])
+            samples, hertz = _with_frequency(label, samples, frequencies[index])
+            check_aperture(array, label, float(hertz.max()))
+            raw = Observation(index, array, samples, hertz, np.ones(len(array), dtype=bool))
+            observations.append(_cleaned(raw, notes))
+        except NoSignalError as error:
+            dead.append(f"{label}: {error}")
+    if not observations:
+        raise NoSignalError(f"{'; '.join(dead[:3])}. No array has a signal: check the captures")
+    return observations, notes + [f"{reason}, so it is left out" for reason in dead]
+
+
+def per_array(
+    values: ArrayLike, observations: Sequence[Observation], arrays: Sequence[Array]
+) -> Floats:
+    """Spread one value per live array over all the arrays, with NaN for the dead."""
+    spread = np.full(len(arrays), np.nan)
+    spread[[observation.index for observation in observations]] = values
+    return spread
+
+
+def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[ArrayLike]:
+    if lone and isinstance(csi, np.ndarray) and csi.shape[:1] != (1,):
+        return [csi]
+    if isinstance(csi, str | bytes | dict) or not np.iterable(csi):
+        raise TypeError(
+            f"csi must be a list with one complex array per Array, not a {type(csi).__name__}; "
+            "for a file, pass [caim.read(path).csi]"
+        )
+    captures = list(csi)
+    if len(captures) != len(arrays):
+        hint = "pass one capture per array, in the same order"
+        if len(arrays) == 1 and len(captures) == len(arrays[0]):
+            hint = "wrap a single array's capture in a list: [csi]"
+        elif len(captures) < len(arrays):
+            hint = f"{label_of(arrays[len(captures)], len(captures))} has none; {hint}"
+        raise ValueError(f"got {len(captures)} captures for {len(arrays)} arrays: {hint}")
+    return captures
+
+
+def _one_frequency_each(count: int, frequency: Frequency) -> list[Floats]:
+    entries = frequency if isinstance(frequency, list | tuple | np.ndarray) else ()
+    if np.iterable(entries) and len(entries) and any(map(np.iterable, (entries[0], entries[-1]))):
+        if len(entries) != count:
+            raise ValueError(
+                f"frequency has {len(entries)} rows for {count} arrays; pass one number, "
+                "one flat vector for all arrays, or one vector per array"
+            )
+        return [checked_hertz(entry) for entry in entries]
+    return [checked_hertz(frequency)] * count
+
+
+def checked_hertz(frequency: object) -> Floats:
+    """Check one frequency or several, and return a vector."""
+    hertz = np.asarray(frequency)
+    if hertz.dtype.kind not in "fiu" or hertz.ndim > 1:
+        raise TypeError(f"frequency must be a number or a vector in hertz, not {frequency!r:.60}")
+    if not hertz.size or not ((hertz > 0) & (hertz < np.inf)).all():
+        raise ValueError(
+            "frequency must be positive and finite, in hertz; "
+            "to subcarrier offsets, add the carrier frequency"
+        )
+    return hertz.astype(float).reshape(-1)
+
+
+def _checked_samples(array: Array, label: str, capture: ArrayLike) -> Complexes:
+    try:
+        samples = np.asarray(capture)
+    except ValueError:
+        raise ValueError(f"{label}: csi is ragged; give every element the same samples") from None
+    if samples.dtype.kind not in "cfiub":
+        raise TypeError(
+            f"{label}: csi must be a complex array, not a {type(capture).__name__} "
+            f"of {samples.dtype}; from caim.read, pass the capture's .csi"
+        )
+    if len(array) == 1 or (samples.shape[:1] == (1,) and len(array) not in samples.shape):
+        raise ValueError(
+            f"{label}: one antenna cannot tell direction, which shows in the phase between "
+            "antennas; capture two or more on one receiver"
+        )
+    if not 1 <= samples.ndim <= 3 or len(samples) != len(array):
+        hint = "check the element count, and that the shape is (M,), (M, T) or (M, F, T)"
+        if len(array) in samples.shape[1:] and samples.ndim <= 3:
+            axis = samples.shape.index(len(array), 1)
+            hint = f"it looks transposed; put elements first with np.moveaxis(csi, {axis}, 0)"
+        raise ValueError(
+            f"{label} has {len(array)} elements but its csi has shape {samples.shape}: {hint}"
+        )
+    if samples.size > MAX_SAMPLES:
+        raise ValueError(
+            f"{label}: {samples.size:,} samples exceed the limit of {MAX_SAMPLES:,}; "
+            "estimate in windows of fewer packets"
+        )
+    if samples.size == 0:
+        raise NoSignalError("it has no packets")
+    if samples.dtype.kind != "c" and np.nan_to_num(samples).any():
+        raise TypeError(
+            f"{label}: csi is real-valued, and amplitudes alone hold no direction; "
+            "pass complex samples (I + 1j * Q)"
+        )
+    return samples.astype(np.complex128, copy=False)
+
+
+def _with_frequency(label: str, samples: Complexes, hertz: Floats) -> tuple[Complexes, Floats]:
+    """Bring samples to (M, F, T), and frequency to a shape that broadcasts to (F, T)."""
+    if samples.ndim < 3:
+        samples = samples.reshape(len(samples), 1, -1)
+        if len(hertz) not in {1, samples.shape[2]}:
+            raise ValueError(
+                f"{label} has {samples.shape[2]} snapshots but frequency has {len(hertz)} "
+                "entries; pass one number, or one per snapshot"
+            )
+        return samples, hertz[None, :]
+    if len(hertz) != samples.shape[1]:
+        hint = "pass one frequency per subcarrier"
+        if len(hertz) == samples.shape[2] > 1:
+            hint = "the last two axes look transposed; pass csi.swapaxes(1, 2)"
+        raise ValueError(
+            f"{label}: csi of shape {samples.shape} is (elements, subcarriers, packets), "
+            f"but frequency has {len(hertz)} entries: {hint}"
+        )
+    return samples, hertz[:, None]
+
+
+def check_aperture(array: Array, label: str, hertz: float) -> None:
+    """Refuse an array whose size is absurd for the wavelength."""
+    aperture = 2 * array.radius * hertz / SPEED_OF_LIGHT
+    too_wide = aperture > MAX_APERTURE
+    if not too_wide and aperture > MAX_SPACING:
+        distances = np.linalg.norm(array.offsets[:64, None] - array.offsets, axis=2)
+        too_wide = distances[distances > 0].min() * hertz / SPEED_OF_LIGHT > MAX_SPACING
+    if too_wide or aperture < MIN_APERTURE:
+        fix = (
+            "give element positions and spacing in metres, not millimetres or centimetres"
+            if too_wide
+            else "give the frequency in hertz, not GHz or MHz (5.32e9, not 5.32)"
+        )
+        raise ValueError(
+            f"{label} is {2 * array.radius:.3g} m across, or {aperture:.3g} wavelengths "
+            f"at a frequency of {hertz:.6g} Hz: {fix}"
+        )
+
+
+def _cleaned(raw: Observation, notes: list[str]) -> Observation:
+    samples, hertz, array, elements = raw.samples, raw.frequency, raw.array, raw.elements
+    finite = np.isfinite(samples)
+    live = finite & (samples != 0)
+    if not live.all():
+        elements, subcarriers, packets = _good_parts(finite, live)
+        for good, what in ((elements, "elements"), (packets, "packets")):
+            if not good.all():
+                notes.append(
+                    f"{raw.label}: dropped {(~good).sum()} of {len(good)} {what} "
+                    "that were all zero or held NaN or infinity"
+                )
+        samples = samples[np.ix_(elements, subcarriers, packets)]
+        hertz = hertz[subcarriers] if len(hertz) > 1 else hertz
+        hertz = hertz[:, packets] if hertz.shape[1] > 1 else hertz
+        if not elements.all():
+            array = replace(array, elements=array.elements[elements])
+    if not samples.imag.any() and (samples.real != samples.real[0]).any():
+        raise ValueError(
+            f"{raw.label}: csi is real-valued, with no imaginary part, and amplitudes alone hold "
+            "no direction; pass complex samples (I + 1j * Q)"
+        )
+    return Observation(raw.index, array, samples, hertz, elements)
+
+
+def _good_parts(finite: Flags, live: Flags) -> tuple[Flags, Flags, Flags]:
+    """The elements, subcarriers and packets to keep."""
+    if not live.any():
+        raise NoSignalError(f"its csi is all {'zeros' if finite.all() else 'NaN or infinity'}")
+    elements, subcarriers = live.any(axis=(1, 2)), live.any(axis=(0, 2))
+    packets = live.any(axis=(0, 1)) & finite[np.ix_(elements, subcarriers)].all(axis=(0, 1))
+    if elements.sum() < 2:
+        raise NoSignalError("only one of its antennas has a signal, and direction takes two")
+    if not packets.any():
+        raise NoSignalError("every packet of its csi holds NaN or infinity")
+    return np.asarray(elements), np.asarray(subcarriers), np.asarray(packets)

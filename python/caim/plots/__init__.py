@@ -1,0 +1,8 @@
+"""Figures. Each function returns a matplotlib Figure, and needs the plot extra."""
+
+from caim.plots.canvas import save
+from caim.plots.errors import error_distribution, error_sweep
+from caim.plots.floor import floor_plan, site_plan
+from caim.plots.spectra import bearing_figure
+
+__all__ = ["bearing_figure", "error_distribution", "error_sweep", "floor_plan", "save", "site_plan"]

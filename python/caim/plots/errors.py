@@ -1,0 +1,122 @@
+"""Figures of an evaluation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from caim.evaluation import Evaluation, Setting
+from caim.evaluation.summary import bootstrap_interval
+from caim.plots.canvas import COLOURS, new_figure
+
+MOST_PANELS = 12
+_MARKERS = "osD^vPX<"
+_UNITS = {"snr": " (dB)", "gain_spread": " (dB)", "timing_offset": " (s)"}
+
+
+def error_distribution(
+    evaluation: Evaluation, panels: Mapping[str, Setting] | None = None, *, array: int | None = None
+) -> Any:
+    """Draw each method's empirical distribution of errors.
+
+    Args:
+        evaluation: From `evaluate`.
+        panels: The settings to show, by title. The default is all of them.
+        array: Show the error of this array's angle instead of the result's.
+    """
+    panels = panels or {_title(s, evaluation.swept): s for s in evaluation.settings}
+    figure, grid = _panels(list(panels))
+    for axes, setting in zip(grid, panels.values(), strict=False):
+        for index, method in enumerate(evaluation.methods):
+            # Errors of zero, which a grid allows, sit at the left edge of the log scale.
+            errors = np.sort(evaluation.errors(setting, method, array)).clip(min=1e-6)
+            shares = np.linspace(0, 1, len(errors) + 1)
+            colour = COLOURS[index % len(COLOURS)]
+            axes.step(np.r_[errors[0], errors], shares, where="post", color=colour, label=method)
+        axes.set(xscale="log", ylim=(0, 1), xlabel=_quantity(evaluation, array))
+        _plain_ticks(axes.xaxis)
+        every = np.concatenate([evaluation.errors(setting, m, array) for m in evaluation.methods])
+        axes.set_xlim(left=max(np.quantile(every, 0.02), np.median(every) / 50, 1e-6))
+    grid[0].set_ylabel("share of trials")
+    return _with_legend(figure, grid[0])
+
+
+def error_sweep(
+    evaluation: Evaluation,
+    field: str,
+    panels: Mapping[str, list[Setting]] | None = None,
+    *,
+    array: int | None = None,
+    mean: bool = False,
+) -> Any:
+    """Draw the median or mean error, with its 95 % interval, against one field of `Setting`.
+
+    `panels` and `array` are as in `error_distribution`, with a list of settings for each panel.
+    """
+    if panels is None:
+        others, grouped = tuple(key for key in evaluation.swept if key != field), dict[str, Any]()
+        for setting in evaluation.settings:
+            grouped.setdefault(_title(setting, others), []).append(setting)
+        panels = grouped
+    statistic: Any = np.mean if mean else np.median
+    figure, grid = _panels(list(panels))
+    for axes, listed in zip(grid, panels.values(), strict=False):
+        settings = sorted(listed, key=lambda setting: getattr(setting, field))
+        values = [getattr(setting, field) for setting in settings]
+        for index, method in enumerate(evaluation.methods):
+            errors = [evaluation.errors(setting, method, array) for setting in settings]
+            low, high = np.transpose([bootstrap_interval(each, statistic) for each in errors])
+            colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+            middle = [statistic(each) for each in errors]
+            axes.plot(values, middle, marker=marker, markersize=4, color=colour, label=method)
+            axes.fill_between(values, low, high, color=colour, alpha=0.13, linewidth=0)
+        axes.set(yscale="log", xlabel=field + _UNITS.get(field, ""))
+        _plain_ticks(axes.yaxis)
+        if field in {"snapshots", "subcarriers", "elements"} and values[-1] >= 8 * values[0]:
+            axes.set_xscale("log")
+            axes.set_xticks([], minor=True)
+        if len(values) <= 12:
+            axes.set_xticks(values, [f"{v:g}" if isinstance(v, float) else str(v) for v in values])
+    grid[0].set_ylabel(f"{'mean' if mean else 'median'} {_quantity(evaluation, array)}")
+    return _with_legend(figure, grid[0])
+
+
+def _panels(titles: list[str]) -> tuple[Any, list[Any]]:
+    shown = titles[:MOST_PANELS]
+    columns, rows = min(len(shown), 3), -(-len(shown) // 3)
+    figure = new_figure(2.5 + 3.4 * columns, 0.8 + 3.4 * rows)
+    grid: list[Any] = []
+    for index, title in enumerate(shown):
+        axes = figure.add_subplot(rows, columns, index + 1, sharey=grid[0] if grid else None)
+        axes.set_title(title, fontsize=10)
+        axes.grid(alpha=0.25, which="both")
+        grid.append(axes)
+    if len(shown) < len(titles):
+        figure.suptitle(f"The first {len(shown)} of {len(titles)} panels")
+    return figure, grid
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Label a log axis 0.2 and 5, not as powers of ten."""
+
+    def minor(value: float, _: object) -> str:
+        low, high = axis.get_view_interval()
+        digits = "23456789" if high < 4 * low else "25" if high < 300 * low else ""
+        return f"{value:g}" if f"{value:e}"[0] in digits else ""
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(minor)
+
+
+def _with_legend(figure: Any, axes: Any) -> Any:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+def _title(setting: Setting, fields: tuple[str, ...]) -> str:
+    return ", ".join(f"{key} {getattr(setting, key)}" for key in fields)
+
+
+def _quantity(evaluation: Evaluation, array: int | None) -> str:
+    return f"error ({evaluation.unit})" if array is None else f"error at AP{array + 1} (deg)"

@@ -1,0 +1,1 @@
+"""Positions indoors, where every array sees a different bearing."""

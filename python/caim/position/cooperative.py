@@ -1,0 +1,195 @@
+"""The `caim` method for positions: anneal over a grid, coarse to fine, then refine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caim import _core
+from caim._types import Flags, Floats
+from caim.annealer import solve
+from caim.fit import weights
+from caim.fit.detection import is_detected
+from caim.fit.evidence import Evidence
+from caim.fit.hearing import Hearing, hear
+from caim.fit.posterior import CHI_SQUARE_95, Peak, find_peak, spread, unheard_peak
+from caim.geometry import wavefronts_to
+from caim.observations import Observation
+from caim.position.objective import Atoms, atoms_of, position_objective, read_choice
+from caim.position.region import Region
+from caim.position.views import sees, view_of, wanted_step
+from caim.results import Placing
+
+# A one-hot variable rewards an array once where the XOR does twice, so the fit weighs less.
+FIT_SCALE = 0.5
+# Positions within this much energy of the best are refined too, and compared.
+RIVAL_ENERGY = 0.6
+MOST_CHOICES = 4
+# A rival this near in log-likelihood is an ambiguity.
+AMBIGUITY_MARGIN = 3.0
+# The continuous fit first looks this many radians around, seen from the typical array.
+WINDOW = 0.12
+ZOOM = 5
+PRECISION = 1e-4
+# Cells times arrays that a map weighs at once.
+MAP_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The annealer's position, its grid's step, and the arrays that it lets see it directly."""
+
+    point: Floats
+    step: float
+    members: Flags
+
+
+class _Search:
+    def __init__(self, hearings: list[Hearing], region: Region, seed: int, sampler: Any) -> None:
+        self.hearings, self.region, self.seed, self.sampler = hearings, region, seed, sampler
+        self.centres = np.array([hearing.array.centre for hearing in hearings])
+        self.scale = float(np.linalg.norm(np.ptp(region.limits, axis=1))) / 2
+        self.wanted = wanted_step(hearings, region)
+
+    def atoms(self, points: Floats) -> list[Atoms]:
+        return [atoms_of(hearing, view_of(hearing, points)) for hearing in self.hearings]
+
+    def reach(self, choice: _Choice) -> float:
+        """Metres around a choice that belong to it."""
+        typical = np.median(np.linalg.norm(self.centres - choice.point, axis=1))
+        return max(WINDOW * float(typical), 2 * choice.step)
+
+    def choices(
+        self, points: Floats, step: float, atoms: list[Atoms], gamma: Floats
+    ) -> list[_Choice]:
+        """The best position, then the best elsewhere for as long as it is nearly as good."""
+        allowed = np.ones(len(points), dtype=bool)
+        found: list[_Choice] = []
+        bar = np.inf
+        while allowed.any() and len(found) < MOST_CHOICES:
+            choice, energy = self._anneal(points, step, atoms, gamma, allowed)
+            if choice is None or energy > bar:
+                break
+            bar = min(bar, energy + RIVAL_ENERGY)
+            allowed &= np.linalg.norm(points - choice.point, axis=1) > 1.5 * self.reach(choice)
+            found.append(self._zoomed(choice, gamma))
+        return found
+
+    def _zoomed(self, choice: _Choice, gamma: Floats) -> _Choice:
+        """Anneal again on finer grids, where the first one was too large to be fine enough."""
+        while choice.step > 1.5 * self.wanted:
+            step = choice.step / ZOOM
+            points = self.region.around(choice.point, 2 * choice.step).grid(step)
+            allowed = np.ones(len(points), dtype=bool)
+            finer, _ = self._anneal(points, step, self.atoms(points), gamma, allowed)
+            if finer is None:
+                break
+            choice = finer
+        return choice
+
+    def _anneal(
+        self, points: Floats, step: float, atoms: list[Atoms], gamma: Floats, allowed: Flags
+    ) -> tuple[_Choice | None, float]:
+        qubo = position_objective(atoms, gamma, weights.DISSENT_COST, allowed)
+        state = solve(qubo, self.seed, self.sampler)
+        read = read_choice(atoms, allowed, state)
+        return read and _Choice(points[read[0]], step, read[1]), qubo.energy(state)
+
+    def weigh(
+        self, evidence: Evidence, coordinates: Floats, middle: Floats, steps: Floats
+    ) -> tuple[Floats, Floats]:
+        """The likelihood of grid cells, blurred as those at `middle` are."""
+        points = self.region.place(np.vstack([coordinates, middle, middle + steps]))
+        fronts, count = wavefronts_to(points - self.centres[:, None]), len(coordinates)
+        turns = fronts[:, count + 1 :, :3] - fronts[:, count, None, :3]
+        blur = [
+            ((turn @ h.array.axes.T) ** 2).sum() * h.wavenumber**2 / 2
+            for turn, h in zip(turns, self.hearings, strict=True)
+        ]
+        visible = np.array([sees(hearing.array, points[:count]) for hearing in self.hearings])
+        logs, hears = evidence.pool(fronts[:, :count], visible, np.array(blur), len(steps))
+        # Rays from one corner of a site fan out. A flat prior would favour the far end for its
+        # area alone; this one is flat in the log of the range.
+        squared_range = (fronts[:, :count, 3] ** -2).mean(axis=0)
+        return logs - len(steps) / 2 * np.log(squared_range / self.scale**2), hears
+
+    def refine(self, choice: _Choice, paths: Sequence[_core.Paths]) -> tuple[Peak, Evidence]:
+        fronts = wavefronts_to(choice.point - self.centres)
+        evidence = Evidence(self.hearings, paths, fronts, choice.members)
+
+        def likelihood(coordinates: Floats, steps: Floats) -> tuple[Floats, Floats]:
+            return self.weigh(evidence, coordinates, coordinates[len(coordinates) // 2], steps)
+
+        bounds = self.region.bounds
+        axes = np.diag(np.minimum(self.reach(choice), np.ptp(bounds, axis=1)))
+        start = choice.point[self.region.free]
+        return find_peak(likelihood, start, axes, bounds, PRECISION), evidence
+
+
+def likelihood_map(
+    hearings: list[Hearing], floor: Region, step: float, position: Floats, agree: Flags
+) -> Floats:
+    """The log-likelihood at each point of `floor.grid(step)`, by the paths behind one fix."""
+    search = _Search(hearings, floor, 0, None)
+    points = floor.grid(step, len(hearings))
+    paths = [own.hearing.paths(own.manifolds, "sphere") for own in search.atoms(points)]
+    evidence = Evidence(hearings, paths, wavefronts_to(position - search.centres), agree)
+    parts = np.array_split(points[:, :2], 1 + len(points) * len(hearings) // MAP_CELLS)
+    return np.concatenate(
+        [search.weigh(evidence, part, position[:2], step * np.eye(2))[0] for part in parts]
+    )
+
+
+def cooperate(
+    observations: Sequence[Observation], region: Region, step: float | None, seed: int, sampler: Any
+) -> Placing:
+    """Estimate the position."""
+    hearings = [hear(observation) for observation in observations]
+    search = _Search(hearings, region, seed, sampler)
+    step = step or region.affordable_step(search.wanted)
+    points = region.grid(step, len(hearings))
+    atoms = search.atoms(points)
+    paths = [own.hearing.paths(own.manifolds, "sphere") for own in atoms]
+    strongest = np.array([own.fronts[0] for own in atoms])
+    alone = Evidence(hearings, paths, strongest, np.ones(len(atoms), dtype=bool))
+    choices = search.choices(
+        points, step, atoms, FIT_SCALE * weights.fit_weights(alone.reliability)
+    )
+    if not choices:
+        nobody = np.zeros(len(atoms), dtype=bool)
+        return Placing(np.full(3, np.nan), strongest[:, :3], nobody, detected=False)
+
+    refined = [search.refine(choice, paths) for choice in choices]
+    refined.sort(key=lambda each: -each[0].log_mass)
+    peak, evidence = refined[0]
+    rivals, twins = _distinct([each[0] for each in refined])
+    bounds, position = region.bounds, region.place(peak.point)
+    anywhere = points[:: -(-len(points) // 200), region.free]
+    unheard = unheard_peak(peak, anywhere, float(np.ptp(bounds, axis=1).prod()), evidence.floor)
+    covariance = np.zeros((3, 3))
+    covariance[np.ix_(region.free, region.free)] = spread([peak, *rivals], unheard, peak.point)
+
+    fronts = wavefronts_to(position - search.centres)
+    shared = [h.scan(front[None])[0] for h, front in zip(hearings, fronts, strict=True)]
+    return Placing(
+        position,
+        np.where(peak.hears[:, None] > 0.5, evidence.heard, alone.heard)[:, :3],
+        peak.hears > 0.5,
+        covariance=covariance,
+        detected=is_detected(hearings, np.array(shared), alone.reliability.power, len(bounds)),
+        ambiguities=tuple(region.place(twin.point) for twin in twins),
+    )
+
+
+def _distinct(peaks: Sequence[Peak]) -> tuple[list[Peak], list[Peak]]:
+    """Of the peaks after the first, those apart from all before: the faint, and the ambiguous."""
+    kept = [peaks[0]]
+    for peak in peaks[1:]:
+        gaps = [(peak.point - other.point, other.shape) for other in kept]
+        if all(
+            gap @ np.linalg.solve(shape, gap) > 2 * CHI_SQUARE_95[len(gap)] for gap, shape in gaps
+        ):
+            kept.append(peak)
+    bar = peaks[0].log_mass - AMBIGUITY_MARGIN
+    return [p for p in kept[1:] if p.log_mass <= bar], [p for p in kept[1:] if p.log_mass > bar]

@@ -1,0 +1,136 @@
+"""`caim.locate`: checks, the choice of method, warnings, and the result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from caim._checks import as_finite, as_seed, choose
+from caim._types import Floats
+from caim.arrays import Array
+from caim.calibration.model import CalibrationLike, observe_calibrated
+from caim.errors import warn
+from caim.fit.detection import lone_warnings
+from caim.geometry import azimuth_of, wavefronts_to, wrap_angle
+from caim.observations import Csi, Frequency, as_arrays, per_array
+from caim.position import baselines
+from caim.position.cooperative import cooperate
+from caim.position.region import Region, RegionLike, as_region
+from caim.position.views import separation
+from caim.results import Fix, Placing
+
+BASELINES = {"summed-beams": baselines.summed_beams, "triangulation": baselines.triangulation}
+METHODS = ("caim", *BASELINES)
+# Geometry is poor where the worst direction is fixed this many times less well than by two rays at
+# right angles.
+POOR_DILUTION = 6.0
+
+
+def locate(
+    arrays: Array | Sequence[Array],
+    csi: Csi,
+    frequency: Frequency,
+    *,
+    region: RegionLike,
+    seed: int = 0,
+    method: str = "caim",
+    calibration: CalibrationLike = None,
+    step: float | None = None,
+    sampler: Any = None,
+) -> Fix:
+    """Estimate the position of a source from arrays at known positions.
+
+    Args:
+        arrays, csi, frequency, seed, calibration, sampler: As in `estimate`.
+        region: ((x0, x1), (y0, y1)) in metres, at the arrays' mean height. A third entry gives a
+            known height z, or limits (z0, z1) for a search in 3-D.
+        method: "caim", "summed-beams" or "triangulation".
+        step: Metres between the first grid's positions. The default follows the beam widths.
+
+    Raises:
+        ValueError, TypeError: The input is malformed. The message names the array and the fix.
+    """
+    method, seed = choose(method, METHODS, "method"), as_seed(seed)
+    step = None if step is None else as_finite(step, "step in metres", 1e-9)
+    if sampler is not None and method != "caim":
+        raise ValueError(f"sampler applies to caim; leave it out for {method}")
+    observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
+    listed = as_arrays(arrays)
+    box, live = as_region(region, listed), [observation.array for observation in observations]
+    if len(listed) > 1 and np.ptp([array.centre for array in listed], axis=0).max() < 1e-9:
+        raise ValueError("the arrays are all at one point; give each Array its position=(x, y)")
+    if method == "caim":
+        placing = cooperate(observations, box, step, seed, sampler)
+    else:
+        placing = BASELINES[method](observations, box, step)
+
+    covariance = placing.covariance
+    if placing.detected:
+        notes += _doubts(placing, live, box)
+    else:
+        covariance = np.diag(np.ptp(box.limits, axis=1) ** 2 / 12)
+    for note in notes:
+        warn(note)
+    towards = [wavefronts_to(placing.position - array.centre)[:3] for array in live]
+    residuals = [separation(*each) for each in zip(live, placing.heard, towards, strict=True)]
+    orientations = np.array([array.orientation for array in live])
+    return Fix(
+        method=method,
+        detected=bool(placing.detected),
+        position=placing.position,
+        covariance=np.full((3, 3), np.nan) if covariance is None else covariance,
+        angles=per_array(
+            [array.angle_to(placing.position) for array in live], observations, listed
+        ),
+        own_angles=per_array(
+            wrap_angle(azimuth_of(placing.heard) - orientations), observations, listed
+        ),
+        residuals=per_array(residuals, observations, listed),
+        agree=per_array(placing.agree, observations, listed) == 1,
+        ambiguities=placing.ambiguities,
+        region=box.limits,
+        names=tuple(array.name or str(index) for index, array in enumerate(listed)),
+        warnings=tuple(notes),
+    )
+
+
+def _doubts(placing: Placing, arrays: Sequence[Array], region: Region) -> list[str]:
+    # A line measures one angle, and any other array two.
+    angles = 1 if all(array.is_line for array in arrays) else 2
+    needed = -(-len(region.bounds) // angles)
+    doubts = list(lone_warnings(placing.agree, needed)) if placing.covariance is not None else []
+    agreeing = [array for array, agrees in zip(arrays, placing.agree, strict=True) if agrees]
+    if _dilution(agreeing, placing.position, region) > POOR_DILUTION:
+        doubts.append(
+            f"poor geometry: the rays of the {len(agreeing)} agreeing array(s) barely cross, so "
+            "the position is loose along them; add an array to one side, or fix the height"
+        )
+    if placing.ambiguities:
+        other = ", ".join(f"{value:.2f}" for value in placing.ambiguities[0])
+        doubts.append(
+            f"a mirror image or rival at ({other}) m fits about as well, so the position is "
+            "ambiguous; narrow the region or set the arrays' field_of_view"
+        )
+    margin = 1e-3 * np.ptp(region.limits, axis=1)
+    if placing.covariance is not None:
+        margin = np.maximum(margin, np.minimum(np.sqrt(placing.covariance.diagonal()), 20 * margin))
+    near = np.abs(region.limits - placing.position[:, None]).min(axis=1) < margin
+    if (near & region.free).any():
+        axes = " and ".join(np.array(list("xyz"))[near & region.free])
+        doubts.append(
+            f"the best fit is at the region's edge in {axes}; the source may lie outside it"
+        )
+    return doubts
+
+
+def _dilution(arrays: Sequence[Array], position: Floats, region: Region) -> float:
+    """The error along the worst direction, if each array measured its angles to one radian."""
+    information = np.zeros((3, 3))
+    for array in arrays:
+        towards = wavefronts_to(position - array.centre)[:3]
+        measured = (
+            array.axes @ (np.eye(3) - np.outer(towards, towards)) / np.linalg.norm(array.axes[0])
+        )
+        information += measured.T @ measured
+    weakest = np.linalg.eigvalsh(information[np.ix_(region.free, region.free)])[0]
+    return float(max(weakest, 1e-12) ** -0.5)

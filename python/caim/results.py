@@ -1,0 +1,158 @@
+"""The immutable results of `estimate` and `locate`."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from caim._types import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a bearing method hands to `estimate`. Sequences have an entry per live array."""
+
+    bearing: float
+    own_angles: Floats
+    support: tuple[Floats, ...]
+    agree: Flags
+    # Each array's final angle, where the method does not force it onto the bearing.
+    angles: Floats | None = None
+    std: float = math.nan
+    detected: bool = True
+    ambiguities: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Placing:
+    """What a position method hands to `locate`. `heard` is each live array's (P, 3) direction."""
+
+    position: Floats
+    heard: Floats
+    agree: Flags
+    covariance: Floats | None = None
+    detected: bool = True
+    ambiguities: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Result:
+    method: str
+    detected: bool
+    angles: Floats
+    own_angles: Floats
+    agree: Flags
+    names: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            for part in value if isinstance(value, tuple) else (value,):
+                if isinstance(part, np.ndarray):
+                    part.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays are writeable again.
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def disagreeing(self) -> tuple[int, ...]:
+        """Indices of the arrays that do not agree with the answer."""
+        return tuple(np.flatnonzero(~self.agree).tolist())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None in place of NaN and infinity."""
+        return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.repr}
+
+    def _describe(self, answer: str, others: list[str]) -> str:
+        parts = [answer, f"{self.agree.sum()} of {len(self.agree)} arrays agree"]
+        if self.disagreeing:
+            parts[-1] += f" (not {', '.join(self.names[i] for i in self.disagreeing)})"
+        if others:
+            parts.append(f"ambiguous with {', '.join(others)}")
+        shown = parts if self.detected else ["no detection"]
+        return f"{type(self).__name__}({', '.join(shown)}, method={self.method!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate(_Result):
+    """A far-field bearing. Angles are in degrees; per-array values are NaN for a dead array.
+
+    Attributes:
+        bearing: Counter-clockwise from +x, in [0, 360).
+        std: Standard deviation of `bearing`. Without a detection it is that of a uniform
+            circle, 104. It is NaN for a method that has no error model.
+        detected: False where noise alone could explain the data. `bearing` is then only the
+            best guess.
+        angles: (P,) the direct path in each array's own frame, in [-180, 180).
+        own_angles: (P,) the angle that each array measures by itself.
+        agree: (P,) whether each array hears the source at `bearing`.
+        support: Per array, the own angles of the atoms or peaks that the method chose.
+        ambiguities: Other bearings that fit as well, through mirroring or aliasing.
+        names: The arrays' names, or their indices as text.
+        warnings: What was dropped or needs care; each was also issued as a `CaimWarning`.
+        method: The method's name.
+    """
+
+    bearing: float
+    std: float
+    support: tuple[Floats, ...]
+    ambiguities: tuple[float, ...]
+
+    @property
+    def candidates(self) -> tuple[float, ...]:
+        """`bearing`, then its ambiguities."""
+        return (self.bearing, *self.ambiguities)
+
+    def __repr__(self) -> str:
+        spread = "" if math.isnan(self.std) else f" +/- {self.std:.2g}"
+        others = [f"{bearing:.2f}" for bearing in self.ambiguities]
+        return self._describe(f"bearing={self.bearing:.2f}{spread} deg", others)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fix(_Result):
+    """A position. Lengths are in metres and angles in degrees.
+
+    `detected`, `agree`, `own_angles`, `names`, `warnings` and `method` are as in `Estimate`.
+
+    Attributes:
+        position: (3,) x, y and z.
+        covariance: (3, 3), with a zero row and column where the height was given. NaN for a
+            method that has no error model.
+        angles: (P,) the azimuth of `position` in each array's own frame, in [-180, 180).
+        residuals: (P,) the angle between that direction and the one the array measures.
+        ambiguities: Other positions that fit about as well.
+        region: (3, 2) the limits searched.
+    """
+
+    position: Floats
+    covariance: Floats
+    residuals: Floats
+    ambiguities: tuple[Floats, ...]
+    region: Floats = field(repr=False)
+
+    @property
+    def std(self) -> float:
+        """The root-mean-square position error that `covariance` implies."""
+        return math.sqrt(np.trace(self.covariance))
+
+    def __repr__(self) -> str:
+        spread = "" if math.isnan(self.std) else f" +/- {self.std:.2g}"
+        others = [_point(other) for other in self.ambiguities]
+        return self._describe(f"position={_point(self.position)}{spread} m", others)
+
+
+def _point(point: Floats) -> str:
+    return f"({', '.join(f'{value:.2f}' for value in point)})"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

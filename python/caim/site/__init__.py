@@ -1,0 +1,1 @@
+"""Site files: arrays and their captures, described in TOML."""

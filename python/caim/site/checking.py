@@ -1,0 +1,117 @@
+"""Holding a site file against its captures, so that a wrong convention shows."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caim._types import Complexes
+from caim.arrays import Array
+from caim.bearing.estimate import estimate
+from caim.errors import CaimWarning
+from caim.geometry import SPEED_OF_LIGHT
+from caim.position.locate import locate
+from caim.results import Estimate, Fix
+from caim.site.recording import Recording
+
+CHECKED_PACKETS = 200
+# Past this many wavelengths between neighbours, a line has aliases well inside its view.
+ALIASING_SPACING = 0.6
+MOST_FLIPS = 6
+_FLIPS: dict[str, Callable[[Complexes], Complexes]] = {
+    'element_order = "reversed"': lambda csi: csi[::-1],
+    "sign = -1": np.conjugate,
+}
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """What `check_site` found.
+
+    Attributes:
+        alone: What each array hears by itself; None where it has no signal.
+        together: The position if the site has a region, or else the bearing.
+        spacings: Wavelengths between each array's nearest elements.
+        doubts: What the user should look into.
+    """
+
+    alone: list[Estimate | None]
+    together: Estimate | Fix
+    spacings: list[float]
+    doubts: list[str]
+
+
+def check_site(whole: Recording) -> Checkup:
+    """Estimate from each array and from all, and try other conventions on those that disagree."""
+    recording = whole.thinned(CHECKED_PACKETS)
+    together = _solved(recording)
+    alone = [
+        _solved(recording, index) if np.isfinite(angle) else None
+        for index, angle in enumerate(together.own_angles)
+    ]
+    spacings = [
+        _spacing(array) * float(np.mean(hertz)) / SPEED_OF_LIGHT
+        for array, hertz in zip(recording.arrays, recording.frequency, strict=True)
+    ]
+    doubts = list(together.warnings)
+    for name, own, spacing in zip(together.names, alone, spacings, strict=True):
+        if own is not None and not own.detected:
+            doubts.append(f"array {name!r} hears nothing that stands out from noise")
+        if spacing > ALIASING_SPACING:
+            doubts.append(
+                f"array {name!r} has elements {spacing:.2f} wavelengths apart, so several angles "
+                "look alike to it; check the spacing, or set field_of_view"
+            )
+    if together.detected:
+        doubts += _flips_that_help(recording, together)
+    if recording.calibration is None and recording.truth is None:
+        doubts.append(
+            "there is no calibration; unless the receive chains are already in phase, "
+            "angles are off until you run caim calibrate"
+        )
+    return Checkup(
+        [own if isinstance(own, Estimate) else None for own in alone], together, spacings, doubts
+    )
+
+
+def _solved(recording: Recording, only: int | None = None) -> Estimate | Fix:
+    part = slice(None) if only is None else slice(only, only + 1)
+    inputs = (recording.arrays[part], recording.csi[part], recording.frequency[part])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaimWarning)
+        if recording.region is None or len(inputs[0]) == 1:
+            return estimate(*inputs, calibration=recording.calibration)
+        return locate(*inputs, region=recording.region, calibration=recording.calibration)
+
+
+def _flips_that_help(recording: Recording, stated: Estimate | Fix) -> list[str]:
+    """Among few arrays the wrong one may be among those that agree, so each is tried."""
+    live = np.flatnonzero(np.isfinite(stated.own_angles))
+    outside = [stated.names[index] for index in live if not stated.agree[index]]
+    if not outside or len(live) < 2:
+        return []
+    doubts = []
+    for index in sorted(live, key=lambda index: stated.agree[index])[:MOST_FLIPS]:
+        helping = []
+        for key, flip in _FLIPS.items():
+            captures = list(recording.captures)
+            captures[index] = replace(captures[index], csi=flip(captures[index].csi))
+            flipped = _solved(replace(recording, captures=tuple(captures)))
+            if flipped.agree[index] and flipped.agree.sum() > stated.agree.sum():
+                helping.append(key)
+        if helping:
+            doubts.append(
+                f"more arrays agree with array {stated.names[index]!r} mirrored; "
+                f"try switching its {' or its '.join(helping)}"
+            )
+    return doubts or [
+        f"{', '.join(outside)} disagree(s) with the rest; check position, orientation, element "
+        "order, calibration and the line of sight"
+    ]
+
+
+def _spacing(array: Array) -> float:
+    """The typical distance from an element to its nearest neighbour."""
+    distances = np.linalg.norm(array.offsets[:64, None] - array.offsets, axis=2)
+    return float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))

@@ -1,0 +1,214 @@
+"""What a site file says. docs/captures.md lists the keys."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from caim._checks import as_count, as_finite, check_version, choose
+from caim._files import StrPath
+from caim._types import Floats
+from caim.arrays import MOUNTING_KEYS, Array, as_point
+from caim.errors import blaming
+from caim.geometry import from_compass
+from caim.io.request import OPTIONS
+from caim.observations import as_arrays, label_of
+from caim.position.region import RegionLike, as_region
+from caim.site.syntax import checked_table, load_toml
+
+VERSION = 1
+# Keys that the top of the file may give for every array.
+_SHARED = ("carrier", "calibration", "sign", "read")
+_SITE_KEYS = ("version", "angles", "region", "array", "reference", *_SHARED)
+_LAYOUTS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "line": (Array.ula, ("count", "spacing")),
+    "circle": (Array.uca, ("count", "radius")),
+    "panel": (Array.ura, ("rows", "columns", "spacing")),
+    "custom": (Array, ("elements",)),
+}
+_LAYOUT_ALIASES = {"ula": "line", "uca": "circle", "ura": "panel"}
+_DIMENSIONS = tuple(dict.fromkeys(key for _, keys in _LAYOUTS.values() for key in keys))
+_WIRING = ("capture", "element_order", "clock_offset", "format")
+_ARRAY_KEYS = (*MOUNTING_KEYS, "layout", *_DIMENSIONS, *_WIRING, *_SHARED)
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """An array, and how its files map onto it.
+
+    Attributes:
+        options: For `caim.read`.
+        order: For each element, the capture's antenna.
+        conjugate: The files have the opposite sign convention.
+        clock_offset: Seconds to add to the files' timestamps.
+    """
+
+    array: Array
+    capture: Path | None
+    options: dict[str, Any]
+    order: tuple[int, ...] | None
+    conjugate: bool
+    clock_offset: float
+    calibration: Path | None
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A capture file for each array, of a source at a known position or bearing."""
+
+    captures: tuple[Path, ...]
+    position: Floats | None
+    bearing: float | None
+
+
+@dataclass(frozen=True)
+class Site:
+    """A checked site file. Its angles are converted to caim's; `compass` says what it used."""
+
+    path: Path
+    receivers: tuple[Receiver, ...]
+    region: RegionLike | None
+    references: tuple[Reference, ...]
+    compass: bool
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """In the file's order."""
+        return tuple(receiver.array for receiver in self.receivers)
+
+
+def load_site(path: StrPath) -> Site:
+    """Read and check a site file, without opening its captures."""
+    file = Path(path)
+    content = load_toml(file)
+    with blaming(file):
+        stated = next((v for key, v in content.items() if key.lower() == "version"), VERSION)
+        check_version(stated, VERSION, "site")
+        top = checked_table(content, _SITE_KEYS, "the site")
+        conventions = ("counter-clockwise", "compass")
+        compass = choose(top.get("angles", conventions[0]), conventions, "angles") == "compass"
+        receivers = tuple(
+            _receiver(entry, index, top, file.parent, compass)
+            for index, entry in enumerate(_tables(top, "array"))
+        )
+        if not receivers:
+            raise ValueError("it has no arrays; add an [[array]] table for each")
+        arrays = as_arrays([receiver.array for receiver in receivers])
+        names = [str(array.name) for array in arrays]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two arrays are named {twice[0]!r}; give each its own name")
+        references = []
+        for number, entry in enumerate(_tables(top, "reference"), 1):
+            with blaming(f"reference {number}"):
+                references.append(_reference(entry, names, file.parent, compass))
+        region = _region(top["region"], arrays) if "region" in top else None
+    return Site(file, receivers, region, tuple(references), compass)
+
+
+def _tables(top: dict[str, Any], key: str) -> list[Any]:
+    entries = top.get(key, [])
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise ValueError(f"start each {key} with a line [[{key}]], in double brackets")
+    return entries
+
+
+def _receiver(
+    entry: dict[str, Any], index: int, top: dict[str, Any], folder: Path, compass: bool
+) -> Receiver:
+    name = str(next((v for k, v in entry.items() if k.lower() == "name"), "")).strip()
+    name = name or f"array{index + 1}"
+    with blaming(f"array {name!r}"):
+        if stray := {key.lower() for key in entry} & {"angles", "region", "version"}:
+            raise ValueError(
+                f"{stray.pop()} belongs to the site; move it above the first [[array]]"
+            )
+        own = checked_table(entry, _ARRAY_KEYS, "[[array]]") | {"name": name}
+        options = checked_table(top.get("read", {}), OPTIONS, "[read]")
+        options |= {"carrier": top["carrier"]} if "carrier" in top else {}
+        options |= checked_table(own.get("read", {}), OPTIONS, "[array.read]")
+        options |= {key: own[key] for key in ("carrier", "format") if key in own}
+        for key in options.keys() & OPTIONS.keys():
+            OPTIONS[key](options[key])
+        if compass and "orientation" not in own:
+            raise ValueError("it has no orientation; give the compass bearing that it faces")
+        if compass:
+            own["orientation"] = from_compass(as_finite(own["orientation"], "orientation"))
+        own = {key: top[key] for key in ("sign", "calibration") if key in top} | own
+        array = _array(own)
+        paths = {
+            k: _path(own[k], folder, k) if k in own else None for k in ("capture", "calibration")
+        }
+        return Receiver(
+            array,
+            options=options,
+            order=_order(own["element_order"], array, index) if "element_order" in own else None,
+            conjugate=_is_negative(own.get("sign", 1)),
+            clock_offset=as_finite(own.get("clock_offset", 0), "clock_offset in seconds"),
+            **paths,
+        )
+
+
+def _array(own: dict[str, Any]) -> Array:
+    stated = str(own.get("layout", "custom" if "elements" in own else "line"))
+    layout = _LAYOUT_ALIASES.get(stated.lower()) or choose(stated, _LAYOUTS, "layout")
+    build, needed = _LAYOUTS[layout]
+    for key in _DIMENSIONS:
+        if (key in own) != (key in needed):
+            fix = f"remove {key}" if key in own else f"add {key}"
+            raise ValueError(f"a {layout} layout takes {' and '.join(needed)}; {fix}")
+    return build(*(own[key] for key in needed), **{k: own[k] for k in MOUNTING_KEYS if k in own})
+
+
+def _order(value: object, array: Array, index: int) -> tuple[int, ...] | None:
+    if isinstance(value, str):
+        reverse = choose(value, ("normal", "reversed"), "element_order") == "reversed"
+        return tuple(range(len(array)))[::-1] if reverse else None
+    entries = value if isinstance(value, list) else []
+    order = tuple(as_count(entry, "an entry of element_order", 0) for entry in entries)
+    if len(set(order)) != len(order) or len(order) != len(array):
+        raise ValueError(
+            f'element_order must be "reversed", or list a different antenna of the capture, from '
+            f"0, for each of the {len(array)} elements of {label_of(array, index)}"
+        )
+    return order
+
+
+def _is_negative(sign: object) -> bool:
+    if str(sign) not in {"1", "+1", "+", "1.0", "-1", "-", "-1.0"}:
+        raise ValueError(f"sign must be 1, or -1 for conjugated samples, not {sign!r}")
+    return str(sign).startswith("-")
+
+
+def _path(value: object, folder: Path, what: str) -> Path:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{what} must be a file name in quotes, not {value!r}")
+    if re.search("[\x00-\x1f]", value):
+        raise ValueError(f"{what} {value!r} has an escape in it; use single quotes, or write /")
+    return folder / Path(value.strip().replace("\\", "/")).expanduser()
+
+
+def _region(table: object, arrays: tuple[Array, ...]) -> RegionLike:
+    if not isinstance(table, list):
+        limits = checked_table(table, "xyz", "region")
+        if not {"x", "y"} <= limits.keys():
+            raise ValueError("region needs x and y, as in { x = [0, 20], y = [0, 12] }")
+        table = [limits[axis] for axis in "xyz" if axis in limits]
+    return as_region(table, arrays).limits
+
+
+def _reference(entry: object, names: list[str], folder: Path, compass: bool) -> Reference:
+    own = checked_table(entry, ("position", "bearing", "captures"), "[[reference]]")
+    if ("position" in own) == ("bearing" in own):
+        raise ValueError("give the source's position or its bearing, and not both")
+    files = own.get("captures")
+    if isinstance(files, dict):
+        named = files if files.keys() <= set(names) else checked_table(files, names, "captures")
+        files = [named[name] for name in names if name in named]
+    if not isinstance(files, list) or len(files) != len(names):
+        raise ValueError(f"captures must name one file for each of {', '.join(names)}")
+    bearing = as_finite(own["bearing"], "bearing") if "bearing" in own else None
+    return Reference(
+        tuple(_path(file, folder, "a capture") for file in files),
+        as_point(own["position"], "position") if "position" in own else None,
+        from_compass(bearing) if compass and bearing is not None else bearing,
+    )

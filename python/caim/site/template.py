@@ -1,0 +1,120 @@
+"""The commented site file of `caim init`, and simulated captures to try it on."""
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from caim._files import atomic_write
+from caim.arrays import Array
+from caim.channel.simulation import simulate
+from caim.errors import warn
+from caim.geometry import SPEED_OF_LIGHT
+from caim.io.reading import read
+from caim.site.model import VERSION
+
+CARRIER = 5.32e9
+EXAMPLE_FILES = ("ap1.npz", "ap2.npz", "ap3.npz")
+EXAMPLE_SOURCE = (6.0, 5.0, 1.0)
+_MOUNTS = (((0.0, 3.0, 1.0), 0), ((4.0, 0.0, 1.0), 90), ((10.0, 7.0, 1.0), 180))
+_COUNT, _SPACING = 3, 0.028
+
+# The carrier is commented out, as a guessed one would silently stand in for the real one.
+_HEAD = f"""\
+# A caim site. Units are metres, hertz and degrees; z is up. Paths are relative to this file.
+# Replace the example values with yours, then run: caim check, caim locate or caim estimate.
+version = {VERSION}
+
+# "counter-clockwise" from +x, or "compass": clockwise from north, with x east and y north.
+angles = "counter-clockwise"
+
+# Where caim locate searches. z is the source's height, or [low, high] to search in 3-D.
+region = {{ x = [0, 10], y = [0, 8], z = 1.0 }}
+
+# An array may override these.
+# carrier = {CARRIER / 1e9}e9  # needed where the captures do not state it
+# calibration = "calibration.json"  # written by caim calibrate
+"""
+_HELP = {
+    "layout": 'or "circle" (count, radius), "panel" (rows, columns, spacing), "custom" (elements)',
+    "spacing": "seen from behind, facing the broadside, element 0 is leftmost",
+    "position": "of the array's middle",
+    "orientation": "where the broadside points",
+}
+_OPTIONAL = """\
+# tilt = 0  # raises the broadside; -90 faces the floor
+# field_of_view = 180  # rules out sources behind the array
+# element_order = [0, 1, 2]  # the capture's antenna for each element, or "reversed"
+# sign = 1  # -1 conjugates the samples
+# clock_offset = 0.0  # seconds to add to the timestamps
+# read = { axes = "packet,antenna,subcarrier", bandwidth = 20e6 }  # options of caim.read
+"""
+_TAIL = """
+# For caim calibrate: one table for each known position (or bearing), a capture for each array.
+# [[reference]]
+# position = [2.0, 3.0, 1.0]
+# captures = [{files}]
+"""
+
+
+def site_text(folder: Path, captures: Sequence[Path] = ()) -> str:
+    """A site file for this folder, with what the captures reveal filled in."""
+    files = [_as_named(file, folder) for file in captures] or list(EXAMPLE_FILES)
+    facts = [_facts(file) for file in captures] or [(_COUNT, None)] * len(files)
+    text = _HEAD
+    for index, (file, (count, carrier)) in enumerate(zip(files, facts, strict=True)):
+        position, orientation = _MOUNTS[index % len(_MOUNTS)]
+        values = {
+            "name": f"AP{index + 1}",
+            "capture": Path(file).as_posix(),
+            "layout": "line",
+            "count": count,
+            "spacing": round(SPEED_OF_LIGHT / carrier / 2, 4) if carrier else _SPACING,
+            "position": position,
+            "orientation": orientation,
+        }
+        text += "\n[[array]]\n"
+        for key, value in values.items():
+            remark = f"  # {_HELP[key]}" if key in _HELP and index == 0 else ""
+            text += f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}\n"
+        text += _OPTIONAL * (index == 0)
+    return text + _TAIL.format(files=", ".join(f'"ref1-ap{n + 1}.dat"' for n in range(len(files))))
+
+
+def write_example_captures(folder: Path, packets: int = 200) -> None:
+    """Simulate two seconds of what the unedited site hears from `EXAMPLE_SOURCE`."""
+    arrays = [Array.ula(_COUNT, _SPACING, position=at, orientation=to) for at, to in _MOUNTS]
+    scene = simulate(
+        arrays, source=EXAMPLE_SOURCE, carrier=CARRIER, subcarriers=30, snapshots=packets, snr=10
+    )
+    for name, csi in zip(EXAMPLE_FILES, scene.csi, strict=True):
+        with atomic_write(folder / name) as stream:
+            np.savez(
+                stream,
+                csi=csi.astype(np.complex64),
+                axes="antenna,subcarrier,packet",
+                frequency=scene.frequency,
+                timestamps=np.arange(packets) / 100,
+                sequence=np.arange(packets),
+            )
+
+
+def _as_named(file: Path, folder: Path) -> str:
+    """A path as the site file gives it: from its folder, unless absolute and elsewhere."""
+    elsewhere = file.is_absolute() and not file.is_relative_to(folder.resolve())
+    return str(file) if elsewhere else os.path.relpath(file, folder)
+
+
+def _facts(file: Path) -> tuple[int, float | None]:
+    """A capture's antenna count and carrier, or the example's where it needs options to open."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            capture = read(file, packets=(0, 1))
+    except ValueError as error:
+        warn(f"{error}. Its entry in the site file has example values")
+        return _COUNT, None
+    return len(capture.csi), capture.carrier

@@ -1,0 +1,44 @@
+"""Rows as aligned text, Markdown or CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+Row = Sequence[object]
+
+
+def text_table(header: Sequence[str], rows: Iterable[Row]) -> str:
+    """Align columns of numbers right, and the first and all others left."""
+    columns = [list(map(_one_line, column)) for column in zip(header, *rows, strict=True)]
+    for index, column in enumerate(columns):
+        numeric = index > 0 and all(re.match(r"[-+x]?[\d.]|-?$", cell) for cell in column[1:])
+        width = max(map(len, column))
+        column[:] = [cell.rjust(width) if numeric else cell.ljust(width) for cell in column]
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Row]) -> str:
+    """Escape markup in the cells, so that they render as typed."""
+    lines = [
+        [re.sub(r"([\\|<`*]|\](?=\())", r"\\\1", _one_line(cell)) for cell in row]
+        for row in [header, ["---"] * len(header), *rows]
+    ]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def csv_table(header: Sequence[str], rows: Iterable[Row]) -> str:
+    """Pass numbers as numbers: text that a spreadsheet would run as a formula gets a quote."""
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
+    return out.getvalue()
+
+
+def _inert(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + cell
+    return cell
+
+
+def _one_line(cell: object) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in str(cell))
