@@ -1,0 +1,57 @@
+"""The `caim` command. Results go to standard output, and every message to standard error."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from caim.cli.parser import build_parser
+from caim.errors import CaimWarning, MissingExtraError
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", CaimWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            # Each command's module loads late, so that --help needs no NumPy.
+            getattr(import_module(f"caim.cli.{arguments.module}"), arguments.command)(arguments)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left, as head does. Python's last flush must not complain either.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, TypeError, OSError, MemoryError, MissingExtraError) as error:
+        if os.environ.get("CAIM_TRACEBACK"):
+            raise
+        say(f"error: {_described(error)}")
+        return 1
+    return 0
+
+
+def say(message: str) -> None:
+    """Print a message for the user."""
+    print(f"caim: {message}", file=sys.stderr)
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; read fewer packets, or work in windows"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
