@@ -1,0 +1,9 @@
+#!/bin/sh
+# Install caim into .venv, then run the Rust and Python tests. Arguments go to pytest.
+set -eu
+cd "$(dirname "$0")/.."
+"${PYTHON:-python3}" -m venv .venv
+.venv/bin/python -m pip install --quiet --no-compile ".[test]"
+cargo test --quiet --locked --package caim-core
+# The test processes share the cores, so each keeps its linear algebra to one thread.
+OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest --quiet --numprocesses 2 "$@"

@@ -1,0 +1,34 @@
+"""Guards against lost accuracy, with room for the chance in so few trials.
+
+benches/accuracy.py measures the targets themselves.
+"""
+
+import pytest
+
+from caim.evaluation import Setting, evaluate, sweep
+
+
+@pytest.mark.parametrize(
+    ("setting", "ratio"),
+    [
+        (Setting(), 0.95),
+        (Setting(bearings="circle"), 1.0),
+        (Setting(elements=32, snr=-5), 1.0),
+        (Setting(blocked=2), 0.45),
+        (Setting(subcarriers=1), 1.1),
+        (Setting(task="position", blocked=2), 0.7),
+    ],
+)
+def test_caim_beats_summed_beams_with_honest_error_bars(setting, ratio):
+    summary = evaluate(setting, trials=300, seed=1).summary(setting, "caim")
+    assert summary.ratio < ratio
+    assert 0.89 <= summary.coverage <= 0.99
+    assert summary.clear_named < 0.15
+    if setting.blocked:
+        assert summary.blocked_named > 0.6
+
+
+def test_error_falls_as_arrays_are_added():
+    found = evaluate(sweep(arrays=[1, 3, 10]), "caim", trials=120, seed=1)
+    one, three, ten = (summary.median for summary in found.summaries())
+    assert one > 1.3 * three > 1.3**2 * ten

@@ -1,0 +1,167 @@
+"""Writers of small capture files, which follow each tool's own layout."""
+
+import json
+import struct
+
+import numpy as np
+
+SENDER = bytes.fromhex("0016ea123456")
+HT20 = np.r_[-28:0, 1:29]
+
+
+def counts(*shape, seed=0):
+    """Complex samples with whole parts that fit a byte, none of them zero."""
+    parts = np.random.default_rng(seed).integers(1, 100, (2, *shape))
+    signs = np.random.default_rng(seed + 1).choice([-1, 1], parts.shape)
+    real, imaginary = parts * signs
+    return real + 1j * imaginary
+
+
+def packed_bits(fields):
+    """(value, width) pairs, lowest bit first."""
+    number = position = 0
+    for value, width in fields:
+        number |= int(value) % 2**width << position
+        position += width
+    return number.to_bytes(-(-position // 8), "little")
+
+
+def mac_header(sequence, sender=SENDER):
+    return b"\x08\0\0\0" + bytes(6) + sender + bytes(6) + struct.pack("<H", sequence % 4096 << 4)
+
+
+def intel_matrix(matrix):
+    """(30, chains, streams)."""
+    fields = []
+    for tone in matrix:
+        fields += [(0, 3)] + [(part, 8) for z in tone.ravel() for part in (z.real, z.imag)]
+    return packed_bits(fields)
+
+
+def chain_order(antennas):
+    return sum(antenna << 2 * chain for chain, antenna in enumerate(antennas))
+
+
+def intel(matrix, clock=0, antennas=(0, 1, 2), wide=False, sequence=None, sender=SENDER):
+    payload = intel_matrix(matrix)
+    fields = clock, *matrix.shape[1:], 40, 40, 40, -90, 30, chain_order(antennas), len(payload)
+    bodies = [b"\xbb" + struct.pack("<I4x5BbBBHH", *fields, 0x900 if wide else 0x100) + payload]
+    if sequence is not None:
+        bodies.insert(0, b"\xc1" + mac_header(sequence, sender))
+    return b"".join(struct.pack(">H", len(body)) + body for body in bodies)
+
+
+def atheros_matrix(matrix):
+    """(subcarriers, antennas, streams)."""
+    samples = matrix.swapaxes(1, 2).ravel()
+    return packed_bits((part, 10) for z in samples for part in (z.imag, z.real))
+
+
+def atheros(matrix, clock=0, sequence=0, order="<", megahertz=2437):
+    payload, frame = atheros_matrix(matrix), mac_header(sequence)
+    header = struct.pack(order + "QHH4x3B4xH", clock, len(payload), megahertz, *matrix.shape, 24)
+    return struct.pack(order + "H", 25 + len(payload) + 24) + header + payload + frame
+
+
+def ax_matrix(matrix):
+    samples = matrix.transpose(1, 2, 0)
+    return np.stack([samples.real, samples.imag], axis=-1).astype("<i2").tobytes()
+
+
+def feitcsi(matrix, clock=0, modulation=2, width=0):
+    payload = ax_matrix(matrix)
+    header = bytearray(272)
+    struct.pack_into("<I", header, 0, len(payload))
+    struct.pack_into("<BB4xI", header, 46, *matrix.shape[1:], len(matrix))
+    header[68:74] = SENDER
+    struct.pack_into("<II", header, 88, clock, modulation << 8 | width << 11)
+    return bytes(header) + payload
+
+
+def usrp_matrix(matrix):
+    by_stream = matrix.swapaxes(1, 2)
+    head = HT20.astype("<i2").tobytes() + b"BBv2\3" + struct.pack("<3Q", *by_stream.shape)
+    return head + b"CD\x40C" + by_stream.astype("<c16").tobytes("F")
+
+
+def picoscenes(matrix, device, clock=0, antennas=(0, 1, 2), version=4):
+    pack = {0x9300: atheros_matrix, 0x5300: intel_matrix, 0x2100: ax_matrix, 0x1234: usrp_matrix}
+    payload = pack[device](matrix)
+    tones, count, streams = matrix.shape
+    csi = struct.pack("<HHBbHQQI", version, device, 0, 1, 20, 5_200_000_000, 20_000_000, 312_500)
+    csi += struct.pack("<H3BHB", tones, streams, count, 0, 1, chain_order(antennas))
+    csi += struct.pack("<hI", 0, len(payload)) + payload
+    body = struct.pack("<IHB", 0x20150315, 1, 2)
+    for name, data in ((b"RxSBasic\0", struct.pack("<HHQ16x", 1, device, clock)), (b"CSI\0", csi)):
+        body += struct.pack("<IB", 1 + len(name) + len(data), len(name)) + name + data
+    body += mac_header(clock)
+    return struct.pack("<I", len(body)) + body
+
+
+def pcap(reports, order="<"):
+    """From (microseconds, UDP payload) pairs."""
+    data = struct.pack(order + "IHH8xII", 0xA1B2C3D4, 2, 4, 2**18, 1)
+    for clock, payload in reports:
+        frame = b"\xff" * 6 + b"NEXMON" + bytes(30) + payload
+        time = divmod(clock + 1_700_000_000 * 10**6, 10**6)
+        data += struct.pack(order + "4I", *time, len(frame), len(frame)) + frame
+    return data
+
+
+def nexmon(bins, sequence, core=0, stream=0, chip=101, magic=b"\x11\x11\xc8\x88", channel=42):
+    """A report in the 16-bit format; `bins` are in FFT order."""
+    header = magic + SENDER + struct.pack("<4H", sequence << 4, core | stream << 3, channel, chip)
+    return header + np.stack([bins.real, bins.imag], axis=-1).astype("<i2").tobytes()
+
+
+def esp32(bins, clock=0, secondary=0, espressif=False):
+    values = np.stack([bins.imag, bins.real], axis=-1).astype(int).ravel().astype(str)
+    start = f"{SENDER.hex(':')},-70,11,1,4,0,1,1,0,0,0,0,-97,0,6,{secondary},{clock},0,100,0"
+    if espressif:
+        return f'CSI_DATA,7,{start},128,0,"[{",".join(values)}]"\n'
+    return f"CSI_DATA,AP,{start},0,2.5,128,[{' '.join(values)} ]\n"
+
+
+def sigmf(base, samples, datatype="cf32_le", segments=({"core:frequency": 915e6},)):
+    """Write (samples, channels), and return the metadata's path."""
+    parts = np.stack([samples.real, samples.imag], axis=-1)
+    parts.astype({"cf32_le": "<f4", "ci16_le": "<i2"}[datatype]).tofile(f"{base}.sigmf-data")
+    fields = {"datatype": datatype, "num_channels": samples.shape[1], "sample_rate": 1000.0}
+    metadata = {
+        "global": {f"core:{key}": value for key, value in (fields | {"version": "1.2.0"}).items()},
+        "captures": [{"core:sample_start": 0} | segment for segment in segments],
+        "annotations": [],
+    }
+    path = base.with_suffix(".sigmf-meta")
+    path.write_text(json.dumps(metadata, indent=1))
+    return path
+
+
+def matlab_v73(path, **arrays):
+    import h5py
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            values = np.atleast_2d(array).T
+            if values.dtype.kind == "c":
+                values = np.rec.fromarrays([values.real, values.imag], names="real,imag")
+            file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def packet_logs(packets=6):
+    """Each Wi-Fi format's name -> its file header and its records."""
+    each = range(packets)
+    header = pcap([])
+    return {
+        "intel5300": (b"", [intel(counts(30, 3, 2, seed=t), t, sequence=t) for t in each]),
+        "atheros": (b"", [atheros(counts(56, 3, 2, seed=t), t, t) for t in each]),
+        "feitcsi": (b"", [feitcsi(counts(56, 2, 2, seed=t), t) for t in each]),
+        "picoscenes": (b"", [picoscenes(counts(56, 3, 2, seed=t), 0x9300, t) for t in each]),
+        "nexmon": (
+            header,
+            [pcap([(t, nexmon(counts(256, seed=t), t))])[len(header) :] for t in each],
+        ),
+        "esp32": (b"", [esp32(counts(64, seed=t), t).encode() for t in each]),
+    }

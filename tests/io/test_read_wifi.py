@@ -1,0 +1,237 @@
+"""Wi-Fi capture formats, on files written here."""
+
+import numpy as np
+import pytest
+import synthetic_captures as make
+from numpy.testing import assert_allclose, assert_array_equal
+from synthetic_captures import HT20, counts
+
+from caim import CaimWarning
+from caim.io import packets, request, wifi
+from caim.io.reading import read
+
+pytest.importorskip("csiread")
+pytestmark = pytest.mark.filterwarnings("error")
+LOGS = make.packet_logs()
+IS_DATA = ~np.isin(np.abs(HT20), [7, 21])
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Read bytes from a file whose name says nothing of its format."""
+
+    def load(*records, **options):
+        path = tmp_path / "capture é"
+        path.write_bytes(b"".join(records))
+        return read(path, **options)
+
+    return load
+
+
+def assert_proportional(actual, expected):
+    factor = np.abs(actual).sum() / np.abs(expected).sum()
+    assert_allclose(actual, factor * expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_formats_are_recognised_silently_and_read_in_ranges(load, name, capfd, monkeypatch):
+    header, records = LOGS[name]
+    whole = load(header, *records)
+    assert (whole.format, whole.csi.shape[2], whole.notes) == (name, 6, ())
+    assert_allclose(np.diff(whole.timestamps), 1e-6, atol=3e-7)
+    monkeypatch.setattr(packets, "_PIECE_SAMPLES", 1)
+    part = load(header, *records, format=name.upper(), packets=[1, 6, 2])
+    assert_array_equal(part.csi, whole.csi[:, :, 1::2])
+    assert_array_equal(part.timestamps, whole.timestamps[1::2])
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", LOGS)
+@pytest.mark.parametrize("missing", [4, 100])
+def test_a_cut_off_capture_gives_its_whole_packets(load, name, missing):
+    header, records = LOGS[name]
+    with pytest.warns(CaimWarning, match="cut off") as caught:
+        capture = load(header, *records[:-1], records[-1][:-missing])
+    assert_array_equal(capture.csi, load(header, *records[:-1]).csi)
+    assert capture.notes == tuple(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_every_format_takes_a_carrier(load, name, recwarn):
+    header, records = LOGS[name]
+    capture = load(header, *records, carrier=6e9)
+    assert_allclose(capture.frequency, 6e9 + capture.offsets)
+    assert (np.diff(capture.frequency) > 0).all()
+    assert len(recwarn) == (load(header, *records).carrier is not None)
+
+
+def test_intel_follows_antennas_as_the_chains_change(load):
+    truth = counts(30, 3, 1)
+    orders = [(0, 1, 2), (1, 2, 0), (2, 0, 1)]
+    capture = load(*(make.intel(truth[:, order], antennas=order) for order in orders))
+    for packet in range(3):
+        assert_proportional(capture.csi[:, :, packet], truth[:, :, 0].T)
+    assert capture.frequency is None
+    assert_array_equal(capture.offsets[[0, 13, 14, 15, 28, 29]] / 312.5e3, [-28, -2, -1, 1, 27, 28])
+
+
+def test_intel_with_two_of_three_antennas_at_40_mhz(load):
+    truth = counts(30, 2, 2)
+    capture = load(make.intel(truth[:, ::-1], antennas=(2, 0), wide=True), stream=1)
+    assert_proportional(capture.csi[:, :, 0], truth[:, :, 1].T)
+    assert_array_equal(capture.offsets, np.arange(-58, 59, 4) * 312.5e3)
+
+
+def test_counters_that_wrap_are_undone(load):
+    clocks, numbers = [2**32 - 5, 5, 15, 25], [4094, 4095, 4095, 1]
+    matrix = counts(30, 3, 1)
+    capture = load(
+        *(make.intel(matrix, c, sequence=n) for c, n in zip(clocks, numbers, strict=True))
+    )
+    assert_allclose(np.diff(capture.timestamps), 1e-5, rtol=1e-6)
+    assert capture.sequence.tolist() == [4094, 4095, 4095, 4097]
+
+
+def test_the_commonest_kind_is_kept_unless_another_is_chosen(load):
+    usual = make.intel(counts(30, 3, 1), sequence=1)
+    others = [
+        make.intel(counts(30, 3, 1), sequence=2, sender=b"\1" * 6),
+        make.intel(counts(30, 3, 2), sequence=3, wide=True),
+        make.intel(counts(30, 2, 1), sequence=4, antennas=(0, 1)),
+    ]
+    with pytest.warns(CaimWarning, match="kept 2 .*transmitter or antennas or bandwidth"):
+        assert load(*others, usual, usual).csi.shape == (3, 30, 2)
+    choices = [{"transmitter": "01:01:01:01:01:01"}, {"bandwidth": 40e6}, {"antennas": 2}]
+    assert [load(usual, *others, **choice).sequence[0] for choice in choices] == [2, 3, 4]
+    with pytest.warns(CaimWarning, match="3 packets that lack stream 1"):
+        assert load(usual, *others, stream=1).sequence.tolist() == [3]
+    with pytest.raises(ValueError, match=r"no packet fits.*00:16:ea:12:34:56"):
+        load(usual, bandwidth=80e6)
+    with pytest.raises(ValueError, match="no packet has stream 1"):
+        load(usual, stream=1)
+
+
+def test_the_carrier_picks_one_channel_of_a_sweep(load):
+    sweep = [make.atheros(counts(56, 2, 1), megahertz=channel) for channel in (2412, 2412, 2437)]
+    assert load(*sweep, carrier=2437e6).csi.shape[2] == 1
+
+
+@pytest.mark.parametrize(("mark", "order"), [(b"", "<"), (b"", ">"), (b"\xff", ">"), (b"\0", "<")])
+def test_atheros_keeps_antennas_and_streams_apart(load, mark, order):
+    truth = 5 * counts(56, 3, 2)
+    capture = load(mark, make.atheros(truth, order=order), stream=1)
+    assert_array_equal(capture.csi[:, :, 0], truth[:, :, 1].T)
+    assert_array_equal(capture.frequency, 2437e6 + 312.5e3 * HT20)
+
+
+def test_damage_within_a_file_keeps_what_came_before(load):
+    _, records = LOGS["atheros"]
+    with pytest.warns(CaimWarning, match=f"damaged at byte {2 * len(records[0]):,}"):
+        assert load(*records[:2], bytes(50), *records[2:]).csi.shape[2] == 2
+
+
+@pytest.mark.parametrize(
+    ("modulation", "width", "stored", "kept", "edge"),
+    [(1, 0, 52, 48, 26), (3, 2, 242, 234, 122), (3, 3, 498, 468, 250), (4, 3, 2020, 1960, 253)],
+)
+def test_feitcsi_subcarrier_plans(load, modulation, width, stored, kept, edge):
+    capture = load(make.feitcsi(np.full((stored, 2, 1), 9), modulation=modulation, width=width))
+    assert capture.csi.shape == (2, kept, 1)
+    assert capture.offsets[-1] == -capture.offsets[0] == edge * 312.5e3
+
+
+def test_feitcsi_drops_pilots(load):
+    truth = counts(56, 2, 2)
+    assert_array_equal(load(make.feitcsi(truth), stream=1).csi[:, :, 0], truth[IS_DATA, :, 1].T)
+
+
+@pytest.mark.parametrize("device", [0x9300, 0x2100, 0x1234, 0x5300])
+def test_picoscenes_devices(load, device):
+    truth = counts(30 if device == 0x5300 else 56, 3, 2)
+    order = (2, 0, 1) if device == 0x5300 else (0, 1, 2)
+    capture = load(make.picoscenes(truth[:, order], device, antennas=order), stream=1)
+    expected = truth[IS_DATA] if device == 0x2100 else truth
+    assert_array_equal(capture.csi[:, :, 0], expected[:, :, 1].T)
+    assert capture.frequency[0] == 5.2e9 - 28 * 312.5e3
+
+
+def test_picoscenes_names_the_versions_that_it_reads(load):
+    with pytest.raises(ValueError, match="versions 1 to 4"):
+        load(make.picoscenes(counts(56, 2, 1), 0x9300, version=5))
+
+
+def delayed(tones, size=256, seconds=50e-9):
+    bins = np.ones(size, complex)
+    bins[tones] = np.round(1000 * np.exp(-2j * np.pi * tones * 312.5e3 * seconds))
+    return bins
+
+
+@pytest.mark.parametrize(("magic", "order"), [(b"\x11" * 4, "<"), (b"\x11\x11\xc8\x88", ">")])
+def test_nexmon_joins_cores_and_undoes_sub_band_turns(load, magic, order):
+    bins = delayed(wifi.tones("ht", 80))
+    bins[-64:] *= -1
+    bins[:128] *= -1j
+    reports = [
+        (
+            1000 * frame + core,
+            make.nexmon(bins * 1j**core * (stream + 1), 7, core, stream, magic=magic),
+        )
+        for frame in range(3)
+        for core in (1, 0)
+        for stream in (0, 1)
+    ]
+    other_traffic, lone_core = (5, b"hello"), (9000, make.nexmon(bins, 8))
+    with pytest.warns(CaimWarning, match=r"left out 1 \(1 antenna"):
+        capture = load(make.pcap([other_traffic, *reports, lone_core], order))
+    assert (capture.csi.shape, capture.carrier) == ((2, 234, 3), 5210e6)
+    expected = 1000 * np.exp(-2j * np.pi * capture.offsets * 50e-9)
+    assert_allclose(capture.csi[:, :, 2], [expected, 1j * expected], atol=1)
+
+
+@pytest.mark.parametrize(
+    ("tones", "kept", "lowest"),
+    [
+        (wifi.tones("legacy", 20) + 32, 48, 6),
+        (wifi.tones("ht", 40) - 64, 108, -122),
+        (np.add.outer([-96, -32, 32, 96], wifi.tones("legacy", 20)).ravel(), 192, -122),
+    ],
+)
+def test_nexmon_keeps_only_the_band_that_frames_fill(load, tones, kept, lowest):
+    capture = load(make.pcap([(0, make.nexmon(delayed(tones), 1))]))
+    assert (len(capture.offsets), capture.offsets[0]) == (kept, lowest * 312.5e3)
+    assert_allclose(np.abs(capture.csi), 1000, atol=1)
+
+
+def test_nexmon_chip_names(load):
+    known, unknown = (make.pcap([(0, make.nexmon(counts(64), 1, chip=code))]) for code in (101, 77))
+    assert_array_equal(load(unknown, chip="BCM43455c0").csi, load(known).csi)
+    with pytest.raises(ValueError, match="0x4d is unknown; name the chip"):
+        load(unknown)
+    with pytest.raises(ValueError, match="did you mean '43455c0'"):
+        load(known, chip="43455")
+    with pytest.raises(ValueError, match="from the chip 43455c0, not 4358"):
+        load(known, chip=4358)
+    with pytest.raises(ValueError, match="editcap"):
+        load(b"\x0a\x0d\x0d\x0a" + bytes(40))
+
+
+@pytest.mark.parametrize("espressif", [False, True])
+@pytest.mark.parametrize("secondary", [0, 1, 2])
+def test_esp32_bin_orders_among_other_log_lines(load, espressif, secondary):
+    bins = delayed(wifi.tones("legacy", 20), 64) / 10
+    row = make.esp32(np.fft.fftshift(bins) if secondary else bins, 5, secondary, espressif)
+    capture = load(f"I (35) boot: ready\ntype,role,mac,len,CSI_DATA\n{row}".encode("utf-16"))
+    assert (capture.carrier, len(capture.offsets)) == (2437e6, 52 if secondary else 51)
+    expected = 100 * np.exp(-2j * np.pi * capture.offsets * 50e-9)
+    assert_allclose(capture.csi[0, :, 0], expected, atol=1.5)
+
+
+def test_size_limits(load, monkeypatch):
+    _, records = LOGS["intel5300"]
+    monkeypatch.setattr(request, "MAX_SAMPLES", 200)
+    with pytest.raises(ValueError, match=r"540 samples exceed.*packets="):
+        load(*records)
+    assert load(*records, packets=slice(-2, None)).sequence.tolist() == [4, 5]
+    monkeypatch.setattr(packets, "MAX_FILE_BYTES", 1000)
+    with pytest.raises(ValueError, match="limit of 1,000"):
+        load(*records)
