@@ -1,0 +1,58 @@
+"""The scans behind the baselines' constants: median error per array, on seeds that no report uses.
+
+Usage: python benches/tuning.py [--trials 300]
+"""
+
+import argparse
+from itertools import product
+from unittest.mock import patch
+
+import numpy as np
+
+from caim import objectives
+from caim.bearing import music, roarray
+from caim.evaluation import Setting, evaluate
+from caim.tables import markdown_table
+
+SEED = 900
+KNOWN = Setting(subcarriers=1, known_phase=True)
+UNKNOWN, WIDE = Setting(subcarriers=1), Setting()
+
+
+def paper_weights(worth, dissent):
+    return {
+        "ATOM_WORTH": objectives.ATOM_WORTH | {"paper": worth},
+        "DISSENT_COST": objectives.DISSENT_COST | {"paper": dissent},
+    }
+
+
+def scans():
+    """Each method, the module with its constants, its settings, and the values to try."""
+    pairs = product((1.5, 3, 6, 12), (0.25, 0.5, 1, 2))
+    yield "caim-paper", objectives, [KNOWN], {each: paper_weights(*each) for each in pairs}
+    yield "aim-paper", objectives, [KNOWN], {w: paper_weights(w, 1) for w in (1.5, 3, 6, 12)}
+    shares = {share: {"L1_SHARE": share} for share in (0.2, 0.35, 0.5, 0.7, 0.9)}
+    yield "roarray", roarray, [UNKNOWN, WIDE], shares
+    shares = {share: {"SUBARRAY_SHARE": share} for share in (0.5, 0.65, 0.8, 0.9, 1)}
+    yield "music", music, [UNKNOWN, WIDE], shares
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--trials", type=int, default=300)
+    trials = parser.parse_args().trials
+    for method, module, settings, candidates in scans():
+        rows = []
+        for label, constants in candidates.items():
+            with patch.multiple(module, **constants):
+                found = evaluate(settings, method, trials=trials, seed=SEED, workers=1)
+            for (setting, _), outcomes in found.trials.items():
+                own = np.median([trial.angle_errors for trial in outcomes])
+                fused = np.median([trial.error for trial in outcomes])
+                rows.append([label, setting.subcarriers, f"{own:.3f}", f"{fused:.3f}"])
+        print(markdown_table([method, "subcarriers", "per array", "fused"], rows), flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main()
