@@ -35,6 +35,8 @@ class Placing:
     covariance: Floats | None = None
     detected: bool = True
     ambiguities: tuple[Floats, ...] = ()
+    # False for the centre of scattered power, which no array hears directly.
+    direct: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -12,9 +12,9 @@ from caim.bearing.focus import find_focus
 from caim.bearing.options import Options
 from caim.bearing.parallax import parallax_warnings
 from caim.bearing.ring import Ring
-from caim.fit import weights
+from caim.fit import diffuse, weights
 from caim.fit.detection import lone_warnings
-from caim.fit.evidence import Evidence
+from caim.fit.evidence import Evidence, Pool
 from caim.fit.hearing import hear
 from caim.fit.posterior import Peak, find_peak, spread, unheard_peak
 from caim.geometry import azimuth_of, wrap_angle
@@ -24,6 +24,7 @@ from caim.results import Finding
 
 # How far, in degrees, the continuous fit may look from the annealer's bearing.
 WINDOW_LIMITS = (6.0, 25.0)
+DIFFUSE_WINDOW = 40.0
 PRECISION = 1e-4
 # Groups of atoms with this share of the best one's votes are refined too, and compared.
 RIVAL_VOTES = 0.45
@@ -61,10 +62,17 @@ def cooperate(observations: Sequence[Observation], options: Options) -> Finding:
         tried.append((_refine(ring, evidence, bearing, members), evidence, bearing, members))
     tried.sort(key=lambda group: -group[0].log_mass)
     peak, evidence, bearing, agree = tried[0]
+    peaks = [group[0] for group in tried]
     if "refinement" not in options.without:
+        prior = diffuse.log_prior(alone.reliability)
+        peaks = diffuse.ranked(peaks + _diffuse_peaks(observations, ring, peaks, prior))
+        peak = peaks[0]
         bearing, agree = float(peak.point[0]), peak.hears > 0.5
-    agree[peak.hears.argmax()] |= not agree.any()
-    twins = ring.twins(bearing, agree / evidence.reliability.variance)
+    if peak.direct:
+        agree[peak.hears.argmax()] |= not agree.any()
+        twins = ring.twins(bearing, agree / evidence.reliability.variance)
+    else:
+        twins = ring.twins(bearing, np.full(len(agree), 1 / diffuse.LOSSES[0]))
     own_angles = wrap_angle(azimuth_of(np.where(agree[:, None], evidence.heard, alone.heard)))
     near = parallax_warnings(
         ring.arrays, azimuth_of(alone.heard), alone.reliability.angle_std, bearing
@@ -73,11 +81,11 @@ def cooperate(observations: Sequence[Observation], options: Options) -> Finding:
         bearing,
         own_angles,
         support,
-        std=_std([group[0] for group in tried], evidence, bearing, twins),
+        std=_std(peaks, evidence, bearing, twins),
         agree=agree,
         detected=ring.detects(bearing),
         ambiguities=twins,
-        warnings=near or lone_warnings(agree, 1),
+        warnings=near or (lone_warnings(agree, 1) if peak.direct else (diffuse.WARNING,)),
     )
 
 
@@ -126,6 +134,27 @@ def _std(peaks: list[Peak], evidence: Evidence, bearing: float, twins: Sequence[
 
 
 def _refine(ring: Ring, evidence: Evidence, bearing: float, members: Flags) -> Peak:
+    std = (np.maximum(evidence.reliability.angle_std[members], PRECISION) ** -2).sum() ** -0.5
+    window = WINDOW_LIMITS[1] if evidence.hazy else np.clip(6 * std, *WINDOW_LIMITS)
+    return _peak_near(ring, evidence.pool, evidence.reliability.sharpness[:, 0], bearing, window)
+
+
+def _diffuse_peaks(
+    observations: Sequence[Observation], ring: Ring, direct: Sequence[Peak], prior: float
+) -> list[Peak]:
+    """The centres of scattered power round the direct peaks, if they could matter."""
+    if not diffuse.could_rival(direct[0], prior, DIFFUSE_WINDOW):
+        return []
+    around = ring.focus.fronts(np.linspace(0, 360, 180, endpoint=False))
+    pool = diffuse.Diffuse(observations, ring.hearings, around, prior).pool
+    found: list[Peak] = []
+    for start in (float(peak.point[0]) for peak in direct):
+        if all(abs(wrap_angle(start - peak.point[0])) > DIFFUSE_WINDOW for peak in found):
+            found.append(_peak_near(ring, pool, np.zeros(1), start, DIFFUSE_WINDOW))
+    return found
+
+
+def _peak_near(ring: Ring, pool: Pool, sharpness: Floats, bearing: float, window: float) -> Peak:
     orientations = np.array([[array.orientation] for array in ring.arrays])
 
     def likelihood(points: Floats, steps: Floats) -> tuple[Floats, Floats]:
@@ -133,11 +162,9 @@ def _refine(ring: Ring, evidence: Evidence, bearing: float, members: Flags) -> P
         visible = np.array(
             [array.sees(own) for array, own in zip(ring.arrays, angles, strict=True)]
         )
-        blur = evidence.reliability.sharpness[:, 0] * np.radians(steps[0, 0]) ** 2 / 2
-        return evidence.pool(ring.focus.fronts(angles), visible, blur, 1)
+        blur = sharpness * np.radians(steps[0, 0]) ** 2 / 2
+        return pool(ring.focus.fronts(angles), visible, blur, 1)
 
-    std = (np.maximum(evidence.reliability.angle_std[members], PRECISION) ** -2).sum() ** -0.5
-    window = WINDOW_LIMITS[1] if evidence.hazy else np.clip(6 * std, *WINDOW_LIMITS)
     bounds = np.array([[bearing - window, bearing + window]])
     return find_peak(
         likelihood, np.array([bearing]), np.array([[0.999 * window]]), bounds, PRECISION

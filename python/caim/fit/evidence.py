@@ -1,6 +1,6 @@
 """The arrays' joint likelihood of candidate sources. docs/method.md has the equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,6 +16,9 @@ BLOCKED_SHARES = {0.01: 0.65, 0.35: 0.33, 0.85: 0.02}
 SURVEY_ERRORS = {0.0: 0.95, 0.8: 0.02, 2.5: 0.03}
 # A blocked array's reflection is spread over this many radians.
 REFLECTION_RANGE = np.radians(60.0)
+
+# The signature of `Evidence.pool`.
+Pool = Callable[[Floats, Flags, Floats, int], tuple[Floats, Floats]]
 
 
 class Evidence:

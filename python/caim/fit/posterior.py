@@ -38,6 +38,11 @@ class Peak:
     scale: float
 
     @property
+    def direct(self) -> bool:
+        """Whether any array may hear a source here directly."""
+        return bool(self.hears.any())
+
+    @property
     def log_mass(self) -> float:
         """The log of the likelihood's integral."""
         return self.scale + float(np.log(self.masses.sum()))

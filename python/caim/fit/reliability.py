@@ -46,6 +46,7 @@ class Reliability:
         noise, snapshots: (P,) noise per sample, and how many snapshots there are.
         sharpness: (P, 2) loss per square radian along each axis.
         variances, chances: (P, K) the possible variances and their probabilities.
+        scatter: (P,) the expected power scattered near the path.
         bias: (P,) the expected error of the azimuth, in radians.
     """
 
@@ -57,6 +58,7 @@ class Reliability:
     sharpness: Floats
     variances: Floats
     chances: Floats
+    scatter: Floats
     bias: Floats
 
     @property
@@ -121,8 +123,9 @@ def assess(hearings: Sequence[Hearing], looks: Sequence[_core.Look]) -> Reliabil
     chances /= chances.sum(axis=1, keepdims=True)
     bias = (chances * lag).sum(axis=1).clip(-LARGEST_BIAS, LARGEST_BIAS)
     clutter = other_power + coherent / 4
+    nearby = (chances * scatter).sum(axis=1) / tilting
     return Reliability(
-        power, other_power, clutter, noise, snapshots, sharpness, variances, chances, bias
+        power, other_power, clutter, noise, snapshots, sharpness, variances, chances, nearby, bias
     )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from caim import _core
 from caim._types import Flags, Floats
 from caim.annealer import solve
-from caim.fit import weights
+from caim.fit import diffuse, weights
 from caim.fit.detection import is_detected
-from caim.fit.evidence import Evidence
+from caim.fit.evidence import Evidence, Pool
 from caim.fit.hearing import Hearing, hear
 from caim.fit.posterior import CHI_SQUARE_95, Peak, find_peak, spread, unheard_peak
-from caim.geometry import wavefronts_to
+from caim.geometry import sphere_directions, wavefronts, wavefronts_to
 from caim.observations import Observation
 from caim.position.objective import Atoms, atoms_of, position_objective, read_choice
 from caim.position.region import Region
@@ -30,6 +30,8 @@ MOST_CHOICES = 4
 AMBIGUITY_MARGIN = 3.0
 # The continuous fit first looks this many radians around, seen from the typical array.
 WINDOW = 0.12
+DIFFUSE_WINDOW = 0.6
+DIFFUSE_DIRECTIONS = 1000
 ZOOM = 5
 PRECISION = 1e-4
 # Cells times arrays that a map weighs at once.
@@ -55,10 +57,10 @@ class _Search:
     def atoms(self, points: Floats) -> list[Atoms]:
         return [atoms_of(hearing, view_of(hearing, points)) for hearing in self.hearings]
 
-    def reach(self, choice: _Choice) -> float:
+    def reach(self, choice: _Choice, window: float = WINDOW) -> float:
         """Metres around a choice that belong to it."""
         typical = np.median(np.linalg.norm(self.centres - choice.point, axis=1))
-        return max(WINDOW * float(typical), 2 * choice.step)
+        return max(window * float(typical), 2 * choice.step)
 
     def choices(
         self, points: Floats, step: float, atoms: list[Atoms], gamma: Floats
@@ -97,7 +99,7 @@ class _Search:
         return read and _Choice(points[read[0]], step, read[1]), qubo.energy(state)
 
     def weigh(
-        self, evidence: Evidence, coordinates: Floats, middle: Floats, steps: Floats
+        self, pool: Pool, coordinates: Floats, middle: Floats, steps: Floats
     ) -> tuple[Floats, Floats]:
         """The likelihood of grid cells, blurred as those at `middle` are."""
         points = self.region.place(np.vstack([coordinates, middle, middle + steps]))
@@ -108,7 +110,7 @@ class _Search:
             for turn, h in zip(turns, self.hearings, strict=True)
         ]
         visible = np.array([sees(hearing.array, points[:count]) for hearing in self.hearings])
-        logs, hears = evidence.pool(fronts[:, :count], visible, np.array(blur), len(steps))
+        logs, hears = pool(fronts[:, :count], visible, np.array(blur), len(steps))
         # Rays from one corner of a site fan out. A flat prior would favour the far end for its
         # area alone; this one is flat in the log of the range.
         squared_range = (fronts[:, :count, 3] ** -2).mean(axis=0)
@@ -117,14 +119,27 @@ class _Search:
     def refine(self, choice: _Choice, paths: Sequence[_core.Paths]) -> tuple[Peak, Evidence]:
         fronts = wavefronts_to(choice.point - self.centres)
         evidence = Evidence(self.hearings, paths, fronts, choice.members)
+        return self._peak_near(evidence.pool, choice.point, self.reach(choice)), evidence
 
+    def diffuse_peaks(
+        self, observations: Sequence[Observation], choice: _Choice, direct: Peak, prior: float
+    ) -> list[Peak]:
+        """The centre of scattered power round a choice, if it could matter."""
+        reach = self.reach(choice, DIFFUSE_WINDOW)
+        volume = np.minimum(reach, np.ptp(self.region.bounds, axis=1)).prod()
+        if not diffuse.could_rival(direct, prior, volume):
+            return []
+        around = wavefronts(sphere_directions(DIFFUSE_DIRECTIONS))
+        pool = diffuse.Diffuse(observations, self.hearings, around, prior).pool
+        return [self._peak_near(pool, choice.point, reach)]
+
+    def _peak_near(self, pool: Pool, point: Floats, reach: float) -> Peak:
         def likelihood(coordinates: Floats, steps: Floats) -> tuple[Floats, Floats]:
-            return self.weigh(evidence, coordinates, coordinates[len(coordinates) // 2], steps)
+            return self.weigh(pool, coordinates, coordinates[len(coordinates) // 2], steps)
 
         bounds = self.region.bounds
-        axes = np.diag(np.minimum(self.reach(choice), np.ptp(bounds, axis=1)))
-        start = choice.point[self.region.free]
-        return find_peak(likelihood, start, axes, bounds, PRECISION), evidence
+        axes = np.diag(np.minimum(reach, np.ptp(bounds, axis=1)))
+        return find_peak(likelihood, point[self.region.free], axes, bounds, PRECISION)
 
 
 def likelihood_map(
@@ -137,7 +152,7 @@ def likelihood_map(
     evidence = Evidence(hearings, paths, wavefronts_to(position - search.centres), agree)
     parts = np.array_split(points[:, :2], 1 + len(points) * len(hearings) // MAP_CELLS)
     return np.concatenate(
-        [search.weigh(evidence, part, position[:2], step * np.eye(2))[0] for part in parts]
+        [search.weigh(evidence.pool, part, position[:2], step * np.eye(2))[0] for part in parts]
     )
 
 
@@ -160,10 +175,15 @@ def cooperate(
         nobody = np.zeros(len(atoms), dtype=bool)
         return Placing(np.full(3, np.nan), strongest[:, :3], nobody, detected=False)
 
-    refined = [search.refine(choice, paths) for choice in choices]
+    refined = [(*search.refine(choice, paths), choice) for choice in choices]
     refined.sort(key=lambda each: -each[0].log_mass)
-    peak, evidence = refined[0]
+    peak, evidence, choice = refined[0]
     rivals, twins = _distinct([each[0] for each in refined])
+    hazy = search.diffuse_peaks(observations, choice, peak, diffuse.log_prior(alone.reliability))
+    peak, *beaten = diffuse.ranked([peak, *hazy])
+    if not peak.direct:
+        rivals, twins = rivals + twins, []
+    rivals += beaten
     bounds, position = region.bounds, region.place(peak.point)
     anywhere = points[:: -(-len(points) // 200), region.free]
     unheard = unheard_peak(peak, anywhere, float(np.ptp(bounds, axis=1).prod()), evidence.floor)
@@ -179,6 +199,7 @@ def cooperate(
         covariance=covariance,
         detected=is_detected(hearings, np.array(shared), alone.reliability.power, len(bounds)),
         ambiguities=tuple(region.place(twin.point) for twin in twins),
+        direct=peak.direct,
     )
 
 

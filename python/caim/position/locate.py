@@ -10,6 +10,7 @@ from caim._types import Floats
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike, observe_calibrated
 from caim.errors import warn
+from caim.fit import diffuse
 from caim.fit.detection import lone_warnings
 from caim.geometry import azimuth_of, wavefronts_to, wrap_angle
 from caim.observations import Csi, Frequency, as_arrays, per_array
@@ -100,7 +101,9 @@ def _doubts(placing: Placing, arrays: Sequence[Array], region: Region) -> list[s
     needed = -(-len(region.bounds) // angles)
     doubts = list(lone_warnings(placing.agree, needed)) if placing.covariance is not None else []
     agreeing = [array for array, agrees in zip(arrays, placing.agree, strict=True) if agrees]
-    if _dilution(agreeing, placing.position, region) > POOR_DILUTION:
+    if not placing.direct:
+        doubts = [diffuse.WARNING]
+    elif _dilution(agreeing, placing.position, region) > POOR_DILUTION:
         doubts.append(
             f"poor geometry: the rays of the {len(agreeing)} agreeing array(s) barely cross, so "
             "the position is loose along them; add an array to one side, or fix the height"
