@@ -123,11 +123,12 @@ def _groups(ring: Ring, state: Flags, gamma: Floats) -> list[tuple[float, Flags]
 def _std(peaks: list[Peak], evidence: Evidence, bearing: float, twins: Sequence[float]) -> float:
     """The spread about `bearing`. Twins are reported as ambiguities, so they do not count."""
     known = np.array([bearing, *twins])
-    rivals = [
-        replace(peak, points=bearing + wrap_angle(peak.points - bearing))
-        for peak in peaks[1:]
-        if np.abs(wrap_angle(known - peak.point[0])).min() > 1
-    ]
+    rivals = []
+    for peak in peaks[1:]:
+        gaps = np.abs(wrap_angle(known - peak.point[0]))
+        # A direct and a diffuse peak in one place are two readings of it, and both count.
+        if gaps.min() > 1 if peak.direct == peaks[0].direct else gaps.argmin() == 0:
+            rivals.append(replace(peak, points=bearing + wrap_angle(peak.points - bearing)))
     circle = bearing + np.linspace(-175, 175, 36)[:, None]
     unheard = unheard_peak(peaks[0], circle, 360.0, evidence.floor)
     return float(np.sqrt(spread([peaks[0], *rivals], unheard, known[:1])[0, 0]))
