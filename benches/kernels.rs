@@ -4,36 +4,48 @@
 
 use caim_core::kernels::accept::{accepted, accepted_portable, WORD};
 use caim_core::kernels::beams::{accumulate, accumulate_portable, Form, Lanes, LANES};
-use caim_core::kernels::fields::{add_row, add_row_portable, lowest, lowest_portable, Field};
+use caim_core::kernels::fields::{
+    add_scaled_row, add_scaled_row_portable, lowest, lowest_portable, Field,
+};
 use criterion::{criterion_group, criterion_main, Criterion, Throughput};
 use num_complex::Complex32;
 use std::hint::black_box;
 
 /// Adds each row of a matrix in turn, as flips do. The copy moves the same bytes with no
 /// arithmetic, and so shows what the cache that holds the matrix can deliver.
-fn field_updates<F: Field>(criterion: &mut Criterion, name: &str, width: usize, rows: usize) {
-    let (matrix, mut fields) = (vec![F::ONE; width * rows], vec![F::default(); width]);
+fn field_updates<F: Field, W: Copy + From<i8> + Into<F>>(
+    criterion: &mut Criterion,
+    name: &str,
+    width: usize,
+    rows: usize,
+) {
+    let (matrix, mut fields) = (vec![W::from(1); width * rows], vec![F::default(); width]);
     let mut group = criterion.benchmark_group(format!("field updates, {name}"));
     group.throughput(Throughput::Elements(matrix.len() as u64));
-    let mut measure = |label: &str, update: fn(&mut [F], &[F], bool)| {
+    let mut measure = |label: &str, update: fn(&mut [F], &[W], F)| {
         group.bench_function(label, |bencher| {
             bencher.iter(|| {
                 for (index, row) in matrix.chunks_exact(width).enumerate() {
-                    update(black_box(&mut fields), row, index % 2 == 0);
+                    update(black_box(&mut fields), row, [F::ONE, -F::ONE][index % 2]);
                 }
             })
         });
     };
-    measure("chosen", add_row);
-    measure("portable", add_row_portable);
-    measure("copy", |fields, row, _| fields.copy_from_slice(row));
+    measure("chosen", add_scaled_row);
+    measure("portable", add_scaled_row_portable);
+    let mut copy = vec![W::from(0); width];
+    let rows = || matrix.chunks_exact(width);
+    group.bench_function("copy", |bencher| {
+        bencher.iter(|| rows().for_each(|row| black_box(&mut copy).copy_from_slice(row)))
+    });
     group.finish();
 }
 
 fn fields(criterion: &mut Criterion) {
-    field_updates::<f32>(criterion, "f32 x 720, rows in L1", 720, 8);
-    field_updates::<f32>(criterion, "f32 x 720, rows in L2", 720, 100);
-    field_updates::<i16>(criterion, "i16 x 2048, rows in L3", 2048, 2000);
+    field_updates::<f32, f32>(criterion, "f32 x 720, rows in L1", 720, 8);
+    field_updates::<f32, f32>(criterion, "f32 x 720, rows in L2", 720, 100);
+    field_updates::<i16, i16>(criterion, "i16 x 2048, rows in L3", 2048, 2000);
+    field_updates::<i16, i8>(criterion, "i16 x 2048, byte rows in L3", 2048, 2000);
 }
 
 fn trials(criterion: &mut Criterion) {

@@ -21,7 +21,7 @@ class Manifold:
 class Qubo:
     @staticmethod
     def general(
-        constant: float, linear: Floats, starts: Integers, columns: Integers, weights: Floats
+        constant: float, size: int, rows: Integers, columns: Integers, values: Floats
     ) -> Qubo: ...
     @staticmethod
     def aligned(blocks: Sequence[_Block], matched: bool, mu: float, shifts: Integers) -> Qubo: ...

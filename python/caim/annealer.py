@@ -70,8 +70,9 @@ def anneal(
         target: Stop at this energy or below. Without a time limit, give up after 16 times the
             usual runs.
         moves: "auto" is Digital Annealer steps with compound moves for a `build_qubo` problem,
-            and "sweeps" (Metropolis, in order) for any other. "digital" is the plain Digital
-            Annealer. "greedy" is steepest descent alone.
+            and "sweeps" (Metropolis, in order) for any other, with 16 replicas side by side if it
+            is sparse and whole-numbered. "digital" is the plain Digital Annealer. "greedy" is
+            steepest descent alone.
         runs: How many times the replicas are cooled from a fresh start.
         sweeps: Each replica's sweeps in a run. By default runs lengthen.
         replicas: The rungs of the temperature ladder.

@@ -42,9 +42,8 @@ class Qubo:
     @classmethod
     def from_matrix(cls, Q: Any, constant: float = 0.0) -> Qubo:
         """The energy x'Qx + constant, for a square dense or scipy.sparse matrix of any symmetry."""
-        from scipy import sparse
-
-        matrix: Any = Q if sparse.issparse(Q) else np.asarray(Q)
+        is_sparse = hasattr(Q, "tocoo")
+        matrix: Any = Q if is_sparse else np.asarray(Q)
         if matrix.dtype.kind not in "fiub":
             raise TypeError(f"Q must hold real numbers, not {matrix.dtype}")
         if matrix.shape == (0,):
@@ -57,26 +56,18 @@ class Qubo:
             f"a matrix of {size:,} variables and {matrix.size:,} stored entries",
             "use fewer variables, or a scipy.sparse matrix if most entries are zero",
         )
-        rows = sparse.csr_array(matrix.astype(float, copy=False))
-        if not np.isfinite(rows.data).all():
-            raise ValueError("Q holds NaN or infinity; replace or remove those values")
-        upper = sparse.csr_array(sparse.triu(rows + rows.T, k=1, format="csr"))
-        upper.sum_duplicates()
-        return cls(
-            _core.Qubo.general(
-                as_finite(constant, "constant"),
-                rows.diagonal(),
-                upper.indptr.astype(np.uintp),
-                upper.indices.astype(np.uint32),
-                upper.data,
-            )
-        )
+        if is_sparse:
+            entries = matrix.tocoo()
+            rows, columns, values = entries.row, entries.col, entries.data
+        else:
+            present = matrix != 0
+            rows, columns = (each[present] for each in np.indices(matrix.shape, np.uint32))
+            values = matrix[present]
+        return cls(_general(as_finite(constant, "constant"), size, rows, columns, values))
 
     @classmethod
     def from_bqm(cls, bqm: Any) -> Qubo:
         """Convert a dimod BinaryQuadraticModel; a spin of +1 becomes 1. Needs the dimod extra."""
-        from scipy import sparse
-
         dimod = require("dimod", "dimod", "Qubo.from_bqm")
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"expected a dimod.BinaryQuadraticModel, not {type(bqm).__name__}")
@@ -85,9 +76,8 @@ class Qubo:
         binary.change_vartype(dimod.BINARY, inplace=True)
         linear, (rows, columns, weights), offset = binary.to_numpy_vectors(list(labels))
         each = np.arange(len(labels))
-        entries = (np.r_[linear, weights], (np.r_[each, rows], np.r_[each, columns]))
-        matrix = sparse.coo_array(entries, shape=(len(labels), len(labels)))
-        return cls(cls.from_matrix(matrix, float(offset))._problem, labels=labels)
+        entries = (np.r_[each, rows], np.r_[each, columns], np.r_[linear, weights])
+        return cls(_general(float(offset), len(labels), *entries), labels=labels)
 
     @property
     def size(self) -> int:
@@ -126,6 +116,13 @@ class Qubo:
         return dimod.BinaryQuadraticModel.from_numpy_vectors(
             linear, pairs, constant, dimod.BINARY, variable_order=self.labels or None
         )
+
+
+def _general(
+    constant: float, size: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLike
+) -> _core.Qubo:
+    i, j = (np.ascontiguousarray(each, np.uint32) for each in (rows, columns))
+    return _core.Qubo.general(constant, size, i, j, np.ascontiguousarray(values, float))
 
 
 def as_state(x: ArrayLike, size: int) -> Flags:

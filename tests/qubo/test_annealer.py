@@ -77,7 +77,8 @@ def test_the_portable_kernels_give_the_same_search():
     script = (
         "import numpy as np, caim; from caim.evaluation import Setting; s = Setting().scene(1)\n"
         "q = np.random.default_rng(0).integers(-9, 9, (300, 300))\n"
-        "for p in caim.Qubo.from_matrix(q), caim.build_qubo(s.arrays, s.csi, s.frequency):\n"
+        "general = map(caim.Qubo.from_matrix, [q, q * (abs(q) == 3)])\n"
+        "for p in *general, caim.build_qubo(s.arrays, s.csi, s.frequency):\n"
         "    r = caim.anneal(p, runs=3); print(r.energy, r.flips)\n"
         "print(caim._core.avx2_enabled())"
     )
@@ -86,6 +87,19 @@ def test_the_portable_kernels_give_the_same_search():
         for extra in ({}, {"CAIM_PORTABLE": "1"})
     )
     assert portable == [*usual[:-1], b"False"]
+
+
+@pytest.mark.parametrize(("density", "largest"), [(0.02, 1), (0.2, 100), (1, 1), (1, 500)])
+def test_finds_a_planted_optimum_in_every_layout_of_whole_numbers(density, largest):
+    rng = np.random.default_rng(0)
+    strengths = rng.integers(1, largest + 1, (300, 300)) * (rng.random((300, 300)) < density)
+    strengths *= rng.random((300, 300)) < 30 / largest
+    spins = rng.choice([-1, 1], 300)
+    # The planted spins satisfy every coupling, so no state is lower.
+    couplings = -np.triu(strengths, 1) * np.outer(spins, spins)
+    fields = np.diag(couplings.sum(axis=0) + couplings.sum(axis=1))
+    qubo = caim.Qubo.from_matrix(2 * couplings - fields)
+    assert caim.anneal(qubo, runs=6).energy == qubo.energy((spins + 1) // 2)
 
 
 def test_compound_moves_beat_the_plain_digital_annealer():

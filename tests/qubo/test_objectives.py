@@ -117,6 +117,16 @@ def test_from_matrix_takes_any_square_matrix(seed, size, as_sparse):
     assert dense_energy(qubo, state) == pytest.approx(state @ matrix @ state)
 
 
+@given(seeds)
+def test_repeated_entries_add_up_and_may_cancel(seed):
+    rng = np.random.default_rng(seed)
+    entries = (rng.choice([-100, 100], 60).astype(np.int8), rng.integers(6, size=(2, 60)))
+    total = np.zeros((6, 6))
+    np.add.at(total, tuple(entries[1]), entries[0])
+    b, w, _ = caim.Qubo.from_matrix(sparse.coo_array(entries, shape=(6, 6))).to_dense()
+    assert np.array_equal(-np.diag(b) - w, (total + total.T) / 2)
+
+
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [

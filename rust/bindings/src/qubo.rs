@@ -62,16 +62,13 @@ impl PyQubo {
     fn general(
         py: Python,
         constant: f64,
-        linear: PyReadonlyArray1<f64>,
-        starts: PyReadonlyArray1<usize>,
+        size: usize,
+        rows: PyReadonlyArray1<u32>,
         columns: PyReadonlyArray1<u32>,
-        weights: PyReadonlyArray1<f64>,
+        values: PyReadonlyArray1<f64>,
     ) -> PyResult<Self> {
-        let linear = vector(&linear);
-        let (starts, columns, weights) =
-            (starts.as_slice()?, columns.as_slice()?, weights.as_slice()?);
-        let qubo =
-            py.detach(|| Matrix::new(constant, linear, starts, columns, weights).map(Qubo::from));
+        let (rows, columns, values) = (rows.as_slice()?, columns.as_slice()?, values.as_slice()?);
+        let qubo = py.detach(|| Matrix::new(constant, size, rows, columns, values).map(Qubo::from));
         qubo.map(Self).map_err(raise)
     }
 

@@ -1,13 +1,21 @@
 //! A general matrix in the narrowest number type and the layout that suit it.
 
+use super::bank::BankRows;
 use super::replica::Landscape;
 use super::schedule::Style;
+use super::sparse::Sparse;
 use crate::kernels::accept::WORD;
-use crate::kernels::fields::{add_row, Field};
+use crate::kernels::fields::{add_scaled_row, Field};
 use crate::qubo::Matrix;
+use std::ops::RangeInclusive;
 
-/// Sparse rows are padded to whole bundles, so that their loop's length is easier to predict.
-const BUNDLE: usize = 4;
+/// A smaller problem is solved before a bank has started. In a larger one its fields leave the
+/// cache, and its 32-bit energies could overflow.
+const BANK_SIZES: RangeInclusive<usize> = 257..=16_384;
+/// Up to this many neighbours each, a bank outruns a replica with dense rows.
+const BANK_DEGREE: usize = 128;
+/// One scattered update costs about as much as this many bytes of dense fields.
+const SCATTER_BYTES: usize = 32;
 
 pub enum Compiled {
     /// Whole multiples of one unit whose fields fit 16 bits: exact, and the fastest.
@@ -19,45 +27,57 @@ pub enum Compiled {
 
 impl Compiled {
     pub fn new(matrix: &Matrix) -> Self {
-        let reach = |i: usize| {
-            let start = matrix.linear()[i];
-            let (low, high) = (matrix.row(i)).fold((start, start), |(low, high), (_, weight)| {
-                (low + weight.min(0.0), high + weight.max(0.0))
-            });
-            high.max(-low)
-        };
-        let widest = (0..matrix.size()).map(reach).fold(0.0, f64::max);
-        let coefficients = || matrix.linear().iter().chain(matrix.weights());
-        let heaviest = coefficients().fold(0.0, |most, value| value.abs().max(most));
+        let mut reach: Vec<_> = matrix.linear().iter().map(|&start| (start, start)).collect();
+        matrix.for_each_pair(|i, j, weight| {
+            let (down, up) = if weight < 0.0 { (weight, 0.0) } else { (0.0, weight) };
+            for end in [i, j] {
+                reach[end] = (reach[end].0 + down, reach[end].1 + up);
+            }
+        });
+        let widest = reach.iter().map(|&(low, high)| high.max(-low)).fold(0.0, f64::max);
+        let (coupling, heaviest) = (largest(matrix.weights()), largest(matrix.linear()));
+        let heaviest = heaviest.max(coupling);
+        let step = common_unit(matrix.weights(), 0.0);
+        let unit = step.and_then(|step| common_unit(matrix.linear(), step));
+        let unit = unit.map(|unit| if unit > 0.0 { unit } else { 1.0 });
         let short = |unit: &f64| widest.max(heaviest) / unit < f64::from(i16::MAX - 1);
-        if let Some(unit) = common_unit(coefficients().copied()).filter(short) {
-            return Self::Short(MatrixRows::new(matrix, unit));
+        if let Some(unit) = unit.filter(short) {
+            let step = step.filter(|&step| coupling <= step * f64::from(i8::MAX));
+            return Self::Short(MatrixRows::new(matrix, unit, step));
         }
+        let coefficients = || matrix.linear().iter().chain(matrix.weights());
         let sizes = || coefficients().map(|value| value.abs()).filter(|&size| size > 0.0);
         let faint = sizes().filter(|&size| size < widest * 1e-5).count();
         let unit = heaviest.max(f64::MIN_POSITIVE);
         if matrix.size() > 256 && faint * 4 < sizes().count() {
-            Self::Single(MatrixRows::new(matrix, unit))
+            Self::Single(MatrixRows::new(matrix, unit, None))
         } else {
-            Self::Double(MatrixRows::new(matrix, unit))
+            Self::Double(MatrixRows::new(matrix, unit, None))
         }
     }
 }
 
-/// The greatest common divisor of values that are all multiples of 1/256.
-fn common_unit(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut divisor = 0u64;
-    for scaled in values.map(|value| value.abs() * 256.0) {
-        let mut rest = scaled as u64;
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
+}
+
+/// The greatest common divisor of `start` and the values, if all are multiples of 1/256.
+fn common_unit(values: &[f64], start: f64) -> Option<f64> {
+    let mut divisor = (start * 256.0) as i64;
+    for scaled in values.iter().map(|value| value.abs() * 256.0) {
+        let mut rest = scaled as i64;
         if rest as f64 != scaled || scaled > 1e15 {
             return None;
         }
-        while divisor != 0 {
-            (rest, divisor) = (divisor, rest % divisor);
+        // The divisor is mostly a power of two, which a mask tests without dividing.
+        if divisor == 0 || divisor & (divisor - 1) != 0 || rest & (divisor - 1) != 0 {
+            while divisor != 0 {
+                (rest, divisor) = (divisor, rest % divisor);
+            }
+            divisor = rest;
         }
-        divisor = rest;
     }
-    Some(divisor.max(1) as f64 / 256.0)
+    Some(divisor as f64 / 256.0)
 }
 
 pub struct MatrixRows<F> {
@@ -69,41 +89,55 @@ pub struct MatrixRows<F> {
 
 enum Layout<F> {
     Dense(Vec<F>),
-    Sparse { starts: Vec<u32>, bundles: Vec<([u32; BUNDLE], [F; BUNDLE])> },
+    /// Dense multiples of one step, in a byte each, so that twice the rows stay in the cache.
+    Bytes(Vec<i8>, F),
+    Sparse(Sparse<F>),
 }
 
 impl<F: Field> MatrixRows<F> {
-    fn new(matrix: &Matrix, unit: f64) -> Self {
-        let size = matrix.size();
-        let stride = size.next_multiple_of(WORD);
+    /// `step` divides every coupling into a byte, if any does.
+    fn new(matrix: &Matrix, unit: f64, step: Option<f64>) -> Self {
         let convert = |value: f64| F::from_f64(value / unit);
-        // One scattered update costs about as much as 32 bytes of a dense row.
-        let layout = if size * stride * size_of::<F>() < 32 * matrix.weights().len() {
-            let mut rows = vec![F::default(); size * stride];
-            for i in 0..size {
-                (matrix.row(i)).for_each(|(j, weight)| rows[i * stride + j] = convert(weight));
+        let dense_bytes = matrix.size() * matrix.size().next_multiple_of(WORD) * size_of::<F>();
+        let ends = 2 * matrix.weights().len();
+        let banked =
+            F::EXACT && BANK_SIZES.contains(&matrix.size()) && ends <= BANK_DEGREE * matrix.size();
+        let layout = match step {
+            _ if banked || dense_bytes >= SCATTER_BYTES * ends => {
+                Layout::Sparse(Sparse::new(matrix, convert))
             }
-            Layout::Dense(rows)
-        } else {
-            let (mut starts, mut bundles) = (vec![0], Vec::new());
-            for i in 0..size {
-                let mut row = matrix.row(i);
-                while row.len() > 0 {
-                    let mut bundle = ([i as u32; BUNDLE], [F::default(); BUNDLE]);
-                    for (slot, (j, weight)) in row.by_ref().take(BUNDLE).enumerate() {
-                        (bundle.0[slot], bundle.1[slot]) = (j as u32, convert(weight));
-                    }
-                    bundles.push(bundle);
-                }
-                starts.push(bundles.len() as u32);
-            }
-            Layout::Sparse { starts, bundles }
+            Some(step) => Layout::Bytes(dense(matrix, |value| (value / step) as i8), convert(step)),
+            None => Layout::Dense(dense(matrix, convert)),
         };
-        Self {
-            constant: matrix.constant(),
-            unit,
-            linear: matrix.linear().iter().copied().map(convert).collect(),
-            layout,
+        let linear = matrix.linear().iter().copied().map(convert).collect();
+        Self { constant: matrix.constant(), unit, linear, layout }
+    }
+}
+
+/// Whole rows, each padded to whole words.
+fn dense<T: Copy + Default>(matrix: &Matrix, convert: impl Fn(f64) -> T) -> Vec<T> {
+    let stride = matrix.size().next_multiple_of(WORD);
+    let mut rows = vec![T::default(); matrix.size() * stride];
+    matrix.for_each_pair(|i, j, weight| rows[i * stride + j] = convert(weight));
+    // Mirroring a narrow strip at a time keeps its rows in the cache.
+    for first in (0..matrix.size()).step_by(WORD) {
+        for i in first..matrix.size() {
+            for j in first..i.min(first + WORD) {
+                rows[i * stride + j] = rows[j * stride + i];
+            }
+        }
+    }
+    rows
+}
+
+impl MatrixRows<i16> {
+    /// The rows for a bank of replicas, if the problem suits one.
+    pub(super) fn for_bank(&self) -> Option<BankRows<'_>> {
+        match &self.layout {
+            Layout::Sparse(couplings) if BANK_SIZES.contains(&self.linear.len()) => {
+                Some(BankRows { linear: &self.linear, couplings })
+            }
+            _ => None,
         }
     }
 }
@@ -116,20 +150,13 @@ impl<F: Field> Landscape for MatrixRows<F> {
     }
 
     #[inline(always)]
-    fn add_row(&self, variable: usize, add: bool, fields: &mut [F]) {
+    fn add_row(&self, variable: usize, sign: F, fields: &mut [F]) {
+        let span = variable * fields.len()..(variable + 1) * fields.len();
         match &self.layout {
-            Layout::Dense(rows) => {
-                let row = &rows[variable * fields.len()..][..fields.len()];
-                add_row(fields, row, add);
-            }
-            Layout::Sparse { starts, bundles } => {
-                let sign = std::hint::select_unpredictable(add, F::ONE, -F::ONE);
-                let row = &bundles[starts[variable] as usize..starts[variable + 1] as usize];
-                for (columns, weights) in row {
-                    for (&column, &weight) in columns.iter().zip(weights) {
-                        fields[column as usize] += sign * weight;
-                    }
-                }
+            Layout::Dense(rows) => add_scaled_row(fields, &rows[span], sign),
+            Layout::Bytes(rows, step) => add_scaled_row(fields, &rows[span], sign * *step),
+            Layout::Sparse(couplings) => {
+                couplings.for_each_neighbour(variable, |to, weight| fields[to] += sign * weight);
             }
         }
     }

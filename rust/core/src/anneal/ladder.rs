@@ -93,8 +93,7 @@ impl<'a, L: Landscape> Ladder<'a, L> {
         mut done: impl FnMut(Option<&Run>) -> bool,
     ) -> Run {
         let mut replicas: Vec<_> = (0..schedule.replicas()).map(|_| self.start(&mut rng)).collect();
-        let mut run =
-            Run { energy: f64::INFINITY, swaps: vec![0; replicas.len() - 1], ..Run::default() };
+        let mut run = Run::new(replicas.len());
         let per_round = sweeps.div_ceil(MOST_ROUNDS);
         let parallel =
             self.options.threads > 1 && per_round * replicas[0].size() >= PARALLEL_TRIALS;
@@ -125,21 +124,50 @@ impl<'a, L: Landscape> Ladder<'a, L> {
             if done(improved.then_some(&run)) || self.watch.expired() {
                 break;
             }
-            run.rounds += 1;
-            for cold in 0..run.swaps.len() {
-                let beta = |rung| 1.0 / schedule.temperature(rung, progress(round.end - 1));
-                let gap = replicas[cold + 1].energy - replicas[cold].energy;
-                if gap * (beta(cold) - beta(cold + 1)) <= f64::from(exponentials(&mut rng, 1)[0]) {
-                    replicas.swap(cold, cold + 1);
-                    run.swaps[cold] += 1;
-                }
-            }
+            run.exchange(
+                &mut replicas,
+                |each| each.energy,
+                schedule,
+                progress(round.end - 1),
+                &mut rng,
+            );
         }
         run
     }
 }
 
 impl Run {
+    pub fn new(replicas: usize) -> Self {
+        Self { energy: f64::INFINITY, swaps: vec![0; replicas - 1], ..Self::default() }
+    }
+
+    /// Notes a new best state.
+    pub fn record(&mut self, energy: f64, bits: &[u64]) {
+        self.energy = energy;
+        bits.clone_into(&mut self.bits);
+        self.trace.push((self.sweeps, energy));
+    }
+
+    /// Lets neighbours on a ladder, coldest first, swap places by the Metropolis rule.
+    pub fn exchange<T>(
+        &mut self,
+        ladder: &mut [T],
+        energy: impl Fn(&T) -> f64,
+        schedule: &Schedule,
+        progress: f64,
+        rng: &mut Rng,
+    ) {
+        self.rounds += 1;
+        for (cold, swaps) in self.swaps.iter_mut().enumerate() {
+            let beta = |rung| 1.0 / schedule.temperature(rung, progress);
+            let gap = energy(&ladder[cold + 1]) - energy(&ladder[cold]);
+            if gap * (beta(cold) - beta(cold + 1)) <= f64::from(exponentials(rng, 1)[0]) {
+                ladder.swap(cold, cold + 1);
+                *swaps += 1;
+            }
+        }
+    }
+
     /// Takes over the replicas' best state, and says whether it is a new best.
     pub fn absorb<L: Landscape>(&mut self, replicas: &[Replica<L>]) -> bool {
         self.flips = replicas.iter().map(|replica| replica.flips).sum();
@@ -147,9 +175,7 @@ impl Run {
         let Some(best) = best.filter(|best| best.best_energy < self.energy) else {
             return false;
         };
-        self.energy = best.best_energy;
-        self.bits.clone_from(&best.best_bits);
-        self.trace.push((self.sweeps, self.energy));
+        self.record(best.best_energy, &best.best_bits);
         true
     }
 }

@@ -9,12 +9,13 @@
 //! use caim_core::qubo::{Matrix, Qubo};
 //!
 //! // -x0 - 2 x1 + 4 x0 x1
-//! let qubo = Qubo::from(Matrix::new(0.0, vec![-1.0, -2.0], &[0, 1, 1], &[1], &[4.0])?);
+//! let qubo = Qubo::from(Matrix::new(0.0, 2, &[0, 1, 0], &[0, 1, 1], &[-1.0, -2.0, 4.0])?);
 //! let best = anneal(&qubo, &Options::default(), &|| false)?;
 //! assert_eq!((best.state, best.energy), (vec![false, true], -2.0));
 //! # Ok::<(), caim_core::error::Error>(())
 //! ```
 
+mod bank;
 mod compiled;
 mod compound;
 mod ladder;
@@ -24,6 +25,7 @@ mod rows;
 mod schedule;
 mod series;
 mod single;
+mod sparse;
 #[cfg(test)]
 mod tests;
 mod threads;
@@ -106,9 +108,11 @@ pub fn anneal(
     }
     let watch = &Watch::new(options.time_limit, interrupted);
     match qubo {
-        Qubo::Joint(joint) => search(qubo, &rows::JointRows::new(joint), options, watch),
-        Qubo::General(_, Compiled::Short(rows)) => search(qubo, rows, options, watch),
-        Qubo::General(_, Compiled::Single(rows)) => search(qubo, rows, options, watch),
-        Qubo::General(_, Compiled::Double(rows)) => search(qubo, rows, options, watch),
+        Qubo::Joint(joint) => search(qubo, &rows::JointRows::new(joint), None, options, watch),
+        Qubo::General(_, Compiled::Short(rows)) => {
+            search(qubo, rows, rows.for_bank(), options, watch)
+        }
+        Qubo::General(_, Compiled::Single(rows)) => search(qubo, rows, None, options, watch),
+        Qubo::General(_, Compiled::Double(rows)) => search(qubo, rows, None, options, watch),
     }
 }

@@ -26,19 +26,45 @@ pub fn exponentials(rng: &mut Rng, count: usize) -> &'static [f32] {
     &TABLE[rng.u32(..) as usize % TABLE_SIZE..][..count]
 }
 
+/// What 1 is in the fixed-point variates, whose largest then just fits 16 bits.
+pub const FIXED_ONE: f64 = 4096.0;
+
+/// [`STRETCH`] exponential variates in fixed point.
+pub fn fixed_exponentials(rng: &mut Rng) -> &'static [u16; STRETCH] {
+    static FIXED: LazyLock<Vec<u16>> =
+        LazyLock::new(|| TABLE.iter().map(|&e| (f64::from(e) * FIXED_ONE) as u16).collect());
+    FIXED[rng.u32(..) as usize % TABLE_SIZE..].first_chunk().expect("the table wraps round")
+}
+
 /// Limits at one temperature, from which each word of variables takes a random stretch.
 #[derive(Clone)]
-pub struct Limits<F>(Vec<F>);
+pub struct Limits<F> {
+    values: Vec<F>,
+    /// The temperature that they were drawn for, and how many more sweeps they may serve.
+    fresh: (f32, u8),
+}
 
 impl<F: Field> Limits<F> {
     pub fn new(variables: usize) -> Self {
-        Self(vec![F::default(); (variables + WORD).min(STRETCH)])
+        Self { values: vec![F::default(); (variables + WORD).min(STRETCH)], fresh: (0.0, 0) }
+    }
+
+    /// Readies the limits for a sweep. One draw serves a few at nearly the same temperature.
+    pub fn renew(&mut self, rng: &mut Rng, temperature: f32) {
+        let (drawn_for, uses) = self.fresh;
+        if uses > 0 && (temperature - drawn_for).abs() < 0.03 * temperature {
+            self.fresh.1 -= 1;
+        } else {
+            self.draw(rng, temperature, 0.0);
+            self.fresh = (temperature, 3);
+        }
     }
 
     /// Draws `offset + temperature * e` afresh.
     pub fn draw(&mut self, rng: &mut Rng, temperature: f32, offset: f32) {
-        let noise = exponentials(rng, self.0.len());
-        let limits = &mut self.0[..];
+        self.fresh.1 = 0;
+        let noise = exponentials(rng, self.values.len());
+        let limits = &mut self.values[..];
         vectorised(
             #[inline(always)]
             || {
@@ -51,8 +77,8 @@ impl<F: Field> Limits<F> {
 
     #[inline]
     pub fn word(&self, rng: &mut Rng) -> &Word<F> {
-        let places = (self.0.len() - WORD + 1) as u64;
+        let places = (self.values.len() - WORD + 1) as u64;
         let start = ((u64::from(rng.u32(..)) * places) >> 32) as usize;
-        self.0[start..].first_chunk().expect("a word fits after every start")
+        self.values[start..].first_chunk().expect("a word fits after every start")
     }
 }

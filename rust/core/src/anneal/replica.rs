@@ -13,8 +13,8 @@ pub trait Landscape: Sync + Sized {
     type Field: Field;
     /// The fields of the empty state.
     fn linear(&self) -> &[Self::Field];
-    /// Adds the couplings of a variable to `fields`, or subtracts them.
-    fn add_row(&self, variable: usize, add: bool, fields: &mut [Self::Field]);
+    /// Adds the couplings of a variable to `fields`, times a sign.
+    fn add_row(&self, variable: usize, sign: Self::Field, fields: &mut [Self::Field]);
     /// The true energy is `constant + unit * energy`.
     fn constant_and_unit(&self) -> (f64, f64);
     fn style(&self) -> Style;
@@ -84,12 +84,12 @@ impl<'a, L: Landscape> Replica<'a, L> {
 
     #[inline(always)]
     pub fn flip(&mut self, variable: usize) {
-        let was_on = self.is_on(variable);
+        let sign = self.signs[variable];
         self.energy += self.change(variable).into();
-        self.signs[variable] = -self.signs[variable];
+        self.signs[variable] = -sign;
         self.bits[variable / WORD] ^= 1 << (variable % WORD);
         self.flips += 1;
-        self.landscape.add_row(variable, !was_on, &mut self.fields);
+        self.landscape.add_row(variable, sign, &mut self.fields);
     }
 
     /// Flips each of many variables, unless time runs out.

@@ -3,7 +3,7 @@
 use super::compound;
 use super::replica::{Landscape, Replica};
 use super::schedule::Style;
-use crate::kernels::fields::add_row;
+use crate::kernels::fields::add_scaled_row;
 use crate::qubo::Joint;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::OnceLock;
@@ -44,17 +44,16 @@ impl Landscape for JointRows<'_> {
         &self.linear
     }
 
-    fn add_row(&self, variable: usize, add: bool, fields: &mut [f32]) {
-        let sign = if add { 1.0 } else { -1.0 };
+    fn add_row(&self, variable: usize, sign: f32, fields: &mut [f32]) {
         let block = self.joint.block_of(variable);
         let span = self.joint.span(block);
         let local = variable - span.start;
         let own = &mut fields[span];
         match self.cache.get(variable).map(|slot| (slot, slot.get())) {
-            Some((_, Some(row))) => add_row(own, row, add),
+            Some((_, Some(row))) => add_scaled_row(own, row, sign),
             Some((slot, None)) => {
                 let row = self.joint.arrays()[block].search_row(local);
-                add_row(own, &row, add);
+                add_scaled_row(own, &row, sign);
                 let spend = |spare: usize| spare.checked_sub(size_of_val(&*row));
                 if self.spare_bytes.fetch_update(Relaxed, Relaxed, spend).is_ok() {
                     // Losing the race to another thread is harmless: its row is the same.

@@ -1,5 +1,6 @@
 //! Temperatures and run lengths, derived from the problem.
 
+use super::bank::LANES;
 use super::replica::{Landscape, Replica};
 use super::{Moves, Options};
 
@@ -18,6 +19,10 @@ const PATIENCE: usize = 16;
 /// The shares of all variables, and of those that two minima dispute, that the most heat excites.
 const EXCITED: f64 = 0.05;
 const EXCITED_IF_DISPUTED: f64 = 0.09;
+/// Shares of the temperature for all variables. A small disputed sample can be far too cold, which
+/// would freeze every run, and a tiny one says nothing.
+const LEAST_SHARE: f64 = 0.45;
+const SHARE_IF_UNDISPUTED: f64 = 0.6;
 /// The coldest temperature over the hottest.
 const GENERAL_COOLING: f64 = 0.12;
 const JOINT_COOLING: f64 = 0.05;
@@ -35,22 +40,26 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Reads the problem's energy scale from the flip costs at one or two local minima.
-    pub fn new<L: Landscape>(minima: &[Replica<L>], options: &Options) -> Self {
+    /// Reads the problem's energy scale from the flip costs at one or two local minima. `banked`
+    /// says whether a bank of replicas will do the runs.
+    pub fn new<L: Landscape>(minima: &[Replica<L>], options: &Options, banked: bool) -> Self {
         let (minimum, other) = (&minima[0], &minima[minima.len() - 1]);
         let size = minimum.size();
-        let costs = flip_costs(minimum, (0..size).collect());
+        let costs = flip_costs(&minima[..1], &Vec::from_iter(0..size));
         let style = minimum.landscape.style();
         let compound = options.moves == Moves::Auto && style != Style::General;
         let (hot, cold, spacing) = match style {
             Style::General => {
                 // Variables on which two minima agree are mostly fixed by strong fields, and heat
                 // spent on them is wasted.
-                let disputed = (0..size).filter(|&v| minimum.is_on(v) != other.is_on(v)).collect();
-                let disputed = flip_costs(minimum, disputed);
+                let disputed: Vec<_> =
+                    (0..size).filter(|&v| minimum.is_on(v) != other.is_on(v)).collect();
+                let disputed = flip_costs(minima, &disputed);
+                let overall = temperature_exciting(&costs, EXCITED);
                 let hot = match disputed.len() {
-                    ..8 => temperature_exciting(&costs, EXCITED),
-                    _ => temperature_exciting(&disputed, EXCITED_IF_DISPUTED),
+                    ..16 => SHARE_IF_UNDISPUTED * overall,
+                    _ => temperature_exciting(&disputed, EXCITED_IF_DISPUTED)
+                        .max(LEAST_SHARE * overall),
                 };
                 (hot, hot * GENERAL_COOLING, 1.0 + (2.0 / (size.max(1) as f64).sqrt()).min(0.5))
             }
@@ -62,6 +71,7 @@ impl Schedule {
             }
         };
         let (runs, first_sweeps, most_sweeps, runs_per_doubling) = match (compound, size) {
+            _ if banked => (14, 12, 1024, 1.0),
             (true, ..=256) => (24, 2, 32, 2.0),
             (true, _) => (8, 2, 32, 2.0),
             (false, ..=64) => (96, 4, 32, 8.0),
@@ -76,7 +86,9 @@ impl Schedule {
         };
         let growth =
             if options.time_limit.is_some() && size > 64 && !compound { 1 << 12 } else { 1 };
-        let replicas = options.replicas.unwrap_or(2);
+        let replicas = options.replicas.unwrap_or(if banked { LANES } else { 2 });
+        // A bank selects among its replicas, which is fair only at nearly one temperature.
+        let spacing = if banked { spacing.powf(0.5 / LANES as f64) } else { spacing };
         // However many replicas there are, the ladder is no taller than the whole range.
         let spacing = spacing.min((hot / cold).powf(1.0 / replicas as f64));
         let mut schedule = Self {
@@ -104,6 +116,11 @@ impl Schedule {
 
     pub fn replicas(&self) -> usize {
         self.rungs.len()
+    }
+
+    /// A rung's temperature over the coldest one's.
+    pub fn height(&self, rung: usize) -> f64 {
+        self.rungs[rung]
     }
 
     /// Runs lengthen, so that an easy target is met soon and a hard one gets long anneals.
@@ -135,7 +152,10 @@ fn temperature_exciting(costs: &[f64], share: f64) -> f64 {
     let (mut low, mut high) = (bounds.0 / -share.ln(), bounds.1 / -share.ln());
     while high > 1.05 * low && low > 0.0 {
         let middle = low.sqrt() * high.sqrt();
-        let excited: f64 = costs.iter().map(|cost| (-cost / middle).exp()).sum();
+        // (1 - x / 64)^64 is near enough to exp(-x), and far quicker.
+        let chance =
+            |cost: &f64| (0..6).fold((1.0 - cost / (64.0 * middle)).max(0.0), |x, _| x * x);
+        let excited: f64 = costs.iter().map(chance).sum();
         if middle <= low || middle >= high {
             break;
         } else if excited > share * costs.len() as f64 {
@@ -147,8 +167,10 @@ fn temperature_exciting(costs: &[f64], share: f64) -> f64 {
     high
 }
 
-/// The positive costs of flipping an even sample of `variables`.
-fn flip_costs<L: Landscape>(minimum: &Replica<L>, variables: Vec<usize>) -> Vec<f64> {
+/// The positive costs of flipping an even sample of `variables` at each minimum.
+fn flip_costs<L: Landscape>(minima: &[Replica<L>], variables: &[usize]) -> Vec<f64> {
     let sample = variables.iter().step_by(variables.len().div_ceil(256) | 1);
-    sample.map(|&variable| minimum.change(variable).into()).filter(|&cost| cost > 0.0).collect()
+    let costs =
+        sample.flat_map(|&variable| minima.iter().map(move |at| at.change(variable).into()));
+    costs.filter(|&cost| cost > 0.0).collect()
 }

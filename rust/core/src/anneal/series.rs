@@ -1,10 +1,11 @@
 //! The series of runs: shared among threads, merged in order.
 
+use super::bank::{Bank, BankRows};
 use super::ladder::{Ladder, Run};
 use super::replica::{unpack, Landscape};
 use super::schedule::{Schedule, Style};
 use super::watch::Watch;
-use super::{threads, Options, Outcome};
+use super::{threads, Moves, Options, Outcome};
 use crate::error::{Error, Result};
 use crate::kernels::fields::Field;
 use crate::qubo::Qubo;
@@ -17,6 +18,7 @@ use std::time::Instant;
 pub fn search<L: Landscape>(
     qubo: &Qubo,
     landscape: &L,
+    bank: Option<BankRows>,
     options: &Options,
     watch: &Watch,
 ) -> Result<Outcome> {
@@ -28,8 +30,10 @@ pub fn search<L: Landscape>(
         minima.push(ladder.start(&mut rng));
     }
     minima.iter_mut().for_each(|replica| ladder.settle(replica));
-    let schedule = Schedule::new(&minima, options);
-    let mut first = Run { energy: f64::INFINITY, ..Run::default() };
+    let free = options.replicas.is_none() && options.temperatures.is_none();
+    let bank = bank.filter(|_| free && options.moves == Moves::Auto);
+    let schedule = Schedule::new(&minima, options, bank.is_some());
+    let mut first = Run::new(1);
     first.absorb(&minima);
     drop(minima);
 
@@ -53,14 +57,18 @@ pub fn search<L: Landscape>(
                 }
             }
             let began = Instant::now();
-            let rng = generator(options.seed, index as u64 + 1);
-            let run = ladder.run(&schedule, sweeps, rng, |best| {
+            let mut rng = generator(options.seed, index as u64 + 1);
+            let done = |best: Option<&Run>| {
                 let met = best.is_some_and(|run| scorer.on_target(run));
                 if met {
                     end.fetch_min(index + 1, SeqCst);
                 }
                 met || index >= end.load(SeqCst)
-            });
+            };
+            let run = match bank.map(|rows| Bank::new(rows, options.initial.as_deref(), &mut rng)) {
+                Some(bank) => bank.run(&schedule, sweeps, rng, watch, done),
+                None => ladder.run(&schedule, sweeps, rng, done),
+            };
             seconds_per_sweep = began.elapsed().as_secs_f64() / sweeps as f64;
             let mut merged = merged.lock().unwrap_or_else(PoisonError::into_inner);
             merged.add(index, run, end.load(SeqCst), &scorer);

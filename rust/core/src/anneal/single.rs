@@ -3,7 +3,7 @@
 
 use super::replica::{set_bits, Landscape, Replica};
 use crate::kernels::accept::{accepted, WORD};
-use crate::kernels::fields::Field;
+use crate::kernels::{fields::Field, vectorised};
 
 impl<L: Landscape> Replica<'_, L> {
     /// Each step tries every flip and applies one of those accepted. While none is, an escape
@@ -51,7 +51,15 @@ impl<L: Landscape> Replica<'_, L> {
 
     /// Tries each variable once, in order.
     pub fn sweep(&mut self, temperature: f32) {
-        self.limits.draw(&mut self.rng, temperature, 0.0);
+        self.limits.renew(&mut self.rng, temperature);
+        vectorised(
+            #[inline(always)]
+            || self.sweep_by_limits(),
+        );
+    }
+
+    #[inline(always)]
+    fn sweep_by_limits(&mut self) {
         for word in 0..self.bits.len() {
             let limits = *self.limits.word(&mut self.rng);
             let (fields, signs) = self.word(word);

@@ -1,3 +1,4 @@
+use super::bank::{Bank, LANES};
 use super::replica::{unpack, Landscape, Replica};
 use super::rows::JointRows;
 use super::*;
@@ -9,18 +10,11 @@ use std::sync::Arc;
 
 fn general(size: usize, density: f64, whole: bool, rng: &mut Rng) -> Qubo {
     let weight = |rng: &mut Rng| if whole { f64::from(rng.i8(-9..=9)) } else { rng.f64() - 0.5 };
-    let (mut starts, mut columns, mut weights) = (vec![0], Vec::new(), Vec::new());
-    for row in 0..size {
-        for column in row + 1..size {
-            if rng.f64() < density {
-                columns.push(column as u32);
-                weights.push(weight(rng));
-            }
-        }
-        starts.push(columns.len());
-    }
-    let linear = (0..size).map(|_| weight(rng)).collect();
-    Matrix::new(1.5, linear, &starts, &columns, &weights).unwrap().into()
+    let places = (0..size as u32).flat_map(|row| (row..size as u32).map(move |to| (row, to)));
+    let (rows, columns): (Vec<_>, Vec<_>) =
+        places.filter(|(row, column)| row == column || rng.f64() < density).unzip();
+    let values: Vec<_> = rows.iter().map(|_| weight(rng)).collect();
+    Matrix::new(1.5, size, &rows, &columns, &values).unwrap().into()
 }
 
 fn block(atoms: usize, gains: Gains, rng: &mut Rng) -> Atoms {
@@ -113,11 +107,50 @@ fn incremental_fields_agree_with_recomputed_ones() {
     }
 }
 
+fn bank_of<'a>(qubo: &'a Qubo, rng: &mut Rng) -> Bank<'a> {
+    let Qubo::General(_, Compiled::Short(rows)) = qubo else { panic!("not whole numbers") };
+    Bank::new(rows.for_bank().expect("the problem suits a bank"), None, rng)
+}
+
+#[test]
+fn every_replica_of_a_bank_keeps_its_exact_energy() {
+    let rng = &mut Rng::with_seed(6);
+    let qubo = general(333, 0.1, true, rng);
+    let mut bank = bank_of(&qubo, rng);
+    for _ in 0..300 {
+        bank.sweep(std::array::from_fn(|lane| 5.0 + lane as f64), rng);
+    }
+    let exact = |lane| qubo.energy(&unpack(&bank.bits(lane), 333)).unwrap() - 1.5;
+    assert_eq!(bank.energies(), std::array::from_fn(exact));
+    assert_ne!(bank.bits(0), bank.bits(1));
+}
+
+#[test]
+fn each_replica_of_a_bank_samples_at_its_own_temperature() {
+    // Free variables that cost 1 or 200 each; two sizes make the unit 1.
+    let rng = &mut Rng::with_seed(7);
+    for cost in [1.0, 200.0] {
+        let (places, mut costs) = (Vec::from_iter(0..1000), vec![cost; 1000]);
+        costs[0] += 1.0;
+        let qubo = Matrix::new(0.0, 1000, &places, &places, &costs).unwrap().into();
+        let temperatures = std::array::from_fn(|lane| cost * (0.3 + 0.1 * lane as f64));
+        let (mut bank, mut shares) = (bank_of(&qubo, rng), [0.0; LANES]);
+        for _ in 0..500 {
+            bank.sweep(temperatures, rng);
+            (shares.iter_mut().zip(bank.energies())).for_each(|(sum, e)| *sum += e / cost / 5e5);
+        }
+        for (share, temperature) in shares.into_iter().zip(temperatures) {
+            let boltzmann = 1.0 / (1.0 + (cost / temperature).exp());
+            assert!((share / boltzmann - 1.0).abs() < 0.06, "{share} against {boltzmann}");
+        }
+    }
+}
+
 #[test]
 fn threads_never_change_the_outcome() {
     let rng = &mut Rng::with_seed(4);
     let mut problems = joint_fits(200, rng);
-    problems.push(general(400, 0.05, false, rng));
+    problems.extend([false, true].map(|whole| general(400, 0.05, whole, rng)));
     for qubo in problems {
         let best = solve(&qubo, Options::default());
         for target in [None, Some(best.energy)] {
@@ -131,7 +164,7 @@ fn threads_never_change_the_outcome() {
 #[test]
 fn the_escape_offset_leaves_a_deep_minimum() {
     // From 00 each flip costs 100 at a temperature of 1, and 11 is lower.
-    let qubo = Matrix::new(0.0, vec![100.0; 2], &[0, 1, 1], &[1], &[-300.0]).unwrap().into();
+    let qubo = Matrix::new(0.0, 2, &[0, 1, 0], &[0, 1, 1], &[100.0, 100.0, -300.0]).unwrap().into();
     let stuck = Options {
         initial: Some(vec![false; 2]),
         temperatures: Some(vec![1.0]),
@@ -143,8 +176,8 @@ fn the_escape_offset_leaves_a_deep_minimum() {
 
 #[test]
 fn an_interrupt_ends_an_endless_search() {
-    let qubo = general(200, 0.5, true, &mut Rng::with_seed(5));
-    for threads in [1, 2] {
+    for (threads, size) in [(1, 200), (2, 200), (1, 300), (2, 300)] {
+        let qubo = general(size, 0.3, true, &mut Rng::with_seed(5));
         let options = Options { threads, sweeps: Some(usize::MAX / 2), ..Options::default() };
         assert_eq!(anneal(&qubo, &options, &|| true), Err(Error::Interrupted));
     }

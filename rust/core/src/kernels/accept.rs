@@ -7,7 +7,7 @@ pub const WORD: usize = 64;
 pub type Word<F> = [F; WORD];
 
 /// Bit `i` is set where `sign[i] * field[i] <= limit[i]`.
-#[inline]
+#[inline(always)]
 pub fn accepted<F: Field>(field: &Word<F>, sign: &Word<F>, limit: &Word<F>) -> u64 {
     #[cfg(target_arch = "x86_64")]
     if super::avx2_enabled() {

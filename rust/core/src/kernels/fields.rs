@@ -1,6 +1,7 @@
 //! Updates and scans of local fields.
 
-use super::{accept::Accept, vectorised};
+use super::accept::{Accept, Word};
+use super::vectorised;
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
 /// A number type that local fields are kept in.
@@ -11,6 +12,7 @@ pub trait Field:
     + PartialOrd
     + Send
     + Sync
+    + From<i8>
     + Into<f64>
     + Add<Output = Self>
     + AddAssign
@@ -63,23 +65,23 @@ macro_rules! float_field {
 float_field!(f32);
 float_field!(f64);
 
-/// Adds `row` to `fields`, or subtracts it.
-#[inline]
-pub fn add_row<F: Field>(fields: &mut [F], row: &[F], add: bool) {
+/// Adds `scale` times `row` to `fields`. A sign as a factor costs less than a branch on it.
+#[inline(always)]
+pub fn add_scaled_row<F: Field, W: Copy + Into<F>>(fields: &mut [F], row: &[W], scale: F) {
     vectorised(
         #[inline(always)]
-        || add_row_portable(fields, row, add),
+        || add_scaled_row_portable(fields, row, scale),
     )
 }
 
 #[inline(always)]
-pub fn add_row_portable<F: Field>(fields: &mut [F], row: &[F], add: bool) {
-    let pairs = fields.iter_mut().zip(row);
-    if add {
-        pairs.for_each(|(field, &weight)| *field += weight);
-    } else {
-        pairs.for_each(|(field, &weight)| *field = *field - weight);
+pub fn add_scaled_row_portable<F: Field, W: Copy + Into<F>>(fields: &mut [F], row: &[W], scale: F) {
+    let ((words, rest), (row_words, row_rest)) = (fields.as_chunks_mut(), row.as_chunks());
+    for (word, weights) in words.iter_mut().zip(row_words) {
+        let (old, weights): (Word<F>, &Word<W>) = (*word, weights);
+        *word = std::array::from_fn(|i| old[i] + scale * weights[i].into());
     }
+    rest.iter_mut().zip(row_rest).for_each(|(field, &weight)| *field += scale * weight.into());
 }
 
 /// The first smallest value and its index, or `None` if there is no finite one.
@@ -118,9 +120,10 @@ mod tests {
             let row: Vec<f32> = (0..length).map(|_| rng.f32() - 0.5).collect();
             let mut wide: Vec<f32> = (0..length).map(|_| rng.f32()).collect();
             let mut narrow = wide.clone();
-            add_row(&mut wide, &row, length % 2 == 0);
-            add_row_portable(&mut narrow, &row, length % 2 == 0);
-            assert_eq!(wide, narrow);
+            let by_definition: Vec<_> = wide.iter().zip(&row).map(|(a, b)| a - b).collect();
+            add_scaled_row(&mut wide, &row, -1.0);
+            add_scaled_row_portable(&mut narrow, &row, -1.0);
+            assert_eq!((&wide, &narrow), (&by_definition, &by_definition));
             let least = (row.iter().copied().enumerate()).min_by(|a, b| a.1.total_cmp(&b.1));
             assert_eq!((lowest(&row), lowest_portable(&row)), (least, least));
         }

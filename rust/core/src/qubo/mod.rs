@@ -64,7 +64,7 @@ impl Qubo {
     /// An upper bound on the couplings that [`Self::terms`] lists.
     pub fn couplings(&self) -> usize {
         match self {
-            Self::General(matrix, _) => matrix.weights().len() / 2,
+            Self::General(matrix, _) => matrix.weights().len(),
             Self::Joint(joint) => joint.couplings(),
         }
     }

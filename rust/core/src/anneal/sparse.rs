@@ -1,0 +1,44 @@
+//! Each variable's neighbours, for problems with few couplings.
+
+use crate::kernels::fields::Field;
+use crate::qubo::Matrix;
+
+/// Rows are padded to whole bundles, so that their loop's length is easier to predict.
+const BUNDLE: usize = 4;
+
+pub struct Sparse<F> {
+    starts: Vec<usize>,
+    bundles: Vec<([u32; BUNDLE], [F; BUNDLE])>,
+}
+
+impl<F: Field> Sparse<F> {
+    pub fn new(matrix: &Matrix, convert: impl Fn(f64) -> F) -> Self {
+        let mut degrees = vec![0usize; matrix.size()];
+        matrix.for_each_pair(|i, j, _| [i, j].into_iter().for_each(|end| degrees[end] += 1));
+        let (mut starts, mut bundles) = (vec![0], Vec::new());
+        for (variable, degree) in degrees.into_iter().enumerate() {
+            let padding = ([variable as u32; BUNDLE], [F::default(); BUNDLE]);
+            bundles.resize(bundles.len() + degree.div_ceil(BUNDLE), padding);
+            starts.push(bundles.len());
+        }
+        let mut filled: Vec<_> = starts.iter().map(|start| start * BUNDLE).collect();
+        matrix.for_each_pair(|i, j, weight| {
+            for (from, to) in [(i, j), (j, i)] {
+                let (bundle, slot) = (&mut bundles[filled[from] / BUNDLE], filled[from] % BUNDLE);
+                (bundle.0[slot], bundle.1[slot]) = (to as u32, convert(weight));
+                filled[from] += 1;
+            }
+        });
+        Self { starts, bundles }
+    }
+
+    /// Visits a variable's neighbours with their couplings. Padding has a coupling of zero.
+    #[inline(always)]
+    pub fn for_each_neighbour(&self, variable: usize, mut visit: impl FnMut(usize, F)) {
+        for (columns, weights) in &self.bundles[self.starts[variable]..self.starts[variable + 1]] {
+            for (&column, &weight) in columns.iter().zip(weights) {
+                visit(column as usize, weight);
+            }
+        }
+    }
+}
