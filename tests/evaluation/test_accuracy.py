@@ -28,6 +28,14 @@ def test_caim_beats_summed_beams_with_honest_error_bars(setting, ratio):
         assert summary.blocked_named > 0.6
 
 
+@pytest.mark.parametrize("task", ["bearing", "position"])
+def test_without_a_direct_path_the_answer_and_its_error_bar_still_hold(task):
+    setting = Setting(task=task, scenario="B3-NLoS")
+    summary = evaluate(setting, trials=80, seed=1).summary(setting, "caim")
+    assert summary.ratio < 1.05
+    assert summary.coverage > 0.82
+
+
 def test_error_falls_as_arrays_are_added():
     found = evaluate(sweep(arrays=[1, 3, 10]), "caim", trials=120, seed=1)
     one, three, ten = (summary.median for summary in found.summaries())

@@ -64,7 +64,7 @@ def cooperate(observations: Sequence[Observation], options: Options) -> Finding:
     peak, evidence, bearing, agree = tried[0]
     peaks = [group[0] for group in tried]
     if "refinement" not in options.without:
-        prior = diffuse.log_prior(alone.reliability)
+        prior = diffuse.log_prior(hearings, alone.reliability)
         peaks = diffuse.ranked(peaks + _diffuse_peaks(observations, ring, peaks, prior))
         peak = peaks[0]
         bearing, agree = float(peak.point[0]), peak.hears > 0.5

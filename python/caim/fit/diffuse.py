@@ -25,6 +25,8 @@ STRAY_SHARE = 0.05
 # The prior lies between these, halfway where so much power is scattered round the typical path.
 PRIOR_LIMITS = (0.003, 0.3)
 TELLING_SCATTER = 0.25
+# Power at later delays counts as this much scatter.
+PER_ECHO = 0.05
 # A smoothed lobe seldom lifts an array's likelihood by more than this.
 USUAL_LIFT = 5.0
 # A direct answer, when right, is far better, so a diffuse one must lead by this log-likelihood.
@@ -35,9 +37,10 @@ WARNING = (
 )
 
 
-def log_prior(strongest: Reliability) -> float:
+def log_prior(hearings: Sequence[Hearing], strongest: Reliability) -> float:
     """The log of the chance that there is no direct path, by how scattered the strongest are."""
-    typical = np.exp(np.log(strongest.scatter + 0.02).mean())
+    echoes = np.array([hearing.echoes for hearing in hearings])
+    typical = np.exp(np.log(strongest.scatter + PER_ECHO * echoes + 0.02).mean())
     low, high = PRIOR_LIMITS
     return float(np.log(low + (high - low) / (1 + (TELLING_SCATTER / typical) ** 4)))
 

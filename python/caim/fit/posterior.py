@@ -14,6 +14,7 @@ HALF_WIDTH_IN_STD = 4.2
 MOST_PASSES = 10
 # Cells near the background separate a peak from others. These limit that level, as shares of it.
 BASIN_FLOORS = (1e-3, 0.02)
+UNHEARD_IF_DIFFUSE = 0.1
 
 # Takes (N, D) points, with the middle one at the grid's centre, and the (D, D) steps between
 # them. Returns log-likelihoods (N,), and each array's chance (P, N) of hearing each point.
@@ -58,9 +59,11 @@ class Peak:
 def unheard_peak(best: Peak, points: Floats, volume: float, floor: float) -> Peak:
     """The chance that no array hears the source, which is then at any of `points`.
 
-    Agreement can never rule that out, so it counts only as far as arrays disagree.
+    Agreement can never rule that out, so it counts only as far as arrays disagree. A diffuse peak
+    already stands for most of it.
     """
-    dissent = max(float(np.mean(best.hears < 0.5)) * (len(best.hears) > len(best.point)), 1e-200)
+    dissent = float(np.mean(best.hears < 0.5)) if best.direct else UNHEARD_IF_DIFFUSE
+    dissent = max(dissent * (len(best.hears) > len(best.point)), 1e-200)
     masses = np.full(len(points), volume / len(points))
     return Peak(best.point, best.hears, points, masses, floor + float(np.log(dissent)))
 

@@ -19,7 +19,7 @@ from caim.observations import Observation
 from caim.position.objective import Atoms, atoms_of, position_objective, read_choice
 from caim.position.region import Region
 from caim.position.views import sees, view_of, wanted_step
-from caim.results import Placing
+from caim.results import Fix, Placing
 
 # A one-hot variable rewards an array once where the XOR does twice, so the fit weighs less.
 FIT_SCALE = 0.5
@@ -129,9 +129,11 @@ class _Search:
         volume = np.minimum(reach, np.ptp(self.region.bounds, axis=1)).prod()
         if not diffuse.could_rival(direct, prior, volume):
             return []
+        return [self._peak_near(self.diffuse_pool(observations, prior), choice.point, reach)]
+
+    def diffuse_pool(self, observations: Sequence[Observation], prior: float) -> Pool:
         around = wavefronts(sphere_directions(DIFFUSE_DIRECTIONS))
-        pool = diffuse.Diffuse(observations, self.hearings, around, prior).pool
-        return [self._peak_near(pool, choice.point, reach)]
+        return diffuse.Diffuse(observations, self.hearings, around, prior).pool
 
     def _peak_near(self, pool: Pool, point: Floats, reach: float) -> Peak:
         def likelihood(coordinates: Floats, steps: Floats) -> tuple[Floats, Floats]:
@@ -143,16 +145,21 @@ class _Search:
 
 
 def likelihood_map(
-    hearings: list[Hearing], floor: Region, step: float, position: Floats, agree: Flags
+    observations: Sequence[Observation], floor: Region, step: float, fix: Fix
 ) -> Floats:
-    """The log-likelihood at each point of `floor.grid(step)`, by the paths behind one fix."""
+    """The log-likelihood at each point of `floor.grid(step)`, by the evidence behind one fix."""
+    hearings, position = [hear(observation) for observation in observations], fix.position
     search = _Search(hearings, floor, 0, None)
     points = floor.grid(step, len(hearings))
-    paths = [own.hearing.paths(own.manifolds, "sphere") for own in search.atoms(points)]
-    evidence = Evidence(hearings, paths, wavefronts_to(position - search.centres), agree)
+    if diffuse.WARNING in fix.warnings:
+        pool = search.diffuse_pool(observations, 0.0)
+    else:
+        paths = [own.hearing.paths(own.manifolds, "sphere") for own in search.atoms(points)]
+        agree = fix.agree[[observation.index for observation in observations]]
+        pool = Evidence(hearings, paths, wavefronts_to(position - search.centres), agree).pool
     parts = np.array_split(points[:, :2], 1 + len(points) * len(hearings) // MAP_CELLS)
     return np.concatenate(
-        [search.weigh(evidence.pool, part, position[:2], step * np.eye(2))[0] for part in parts]
+        [search.weigh(pool, part, position[:2], step * np.eye(2))[0] for part in parts]
     )
 
 
@@ -179,8 +186,8 @@ def cooperate(
     refined.sort(key=lambda each: -each[0].log_mass)
     peak, evidence, choice = refined[0]
     rivals, twins = _distinct([each[0] for each in refined])
-    hazy = search.diffuse_peaks(observations, choice, peak, diffuse.log_prior(alone.reliability))
-    peak, *beaten = diffuse.ranked([peak, *hazy])
+    prior = diffuse.log_prior(hearings, alone.reliability)
+    peak, *beaten = diffuse.ranked([peak, *search.diffuse_peaks(observations, choice, peak, prior)])
     if not peak.direct:
         rivals, twins = rivals + twins, []
     rivals += beaten
