@@ -4,6 +4,8 @@ Usage: python benches/accuracy.py [--trials 1000] [--seed 0] [--store FILE]
 """
 
 import argparse
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from caim.evaluation import ABLATIONS, Setting, evaluate, sweep
 from caim.tables import markdown_table
@@ -15,14 +17,14 @@ HEADLINE = {
     "one snapshot": Setting(subcarriers=1),
 }
 BASELINES = ("summed-beams", "aim", "roarray", "music", "bartlett")
-OTHER_CHANNELS = ("B3-LoS", "C2-LoS", "A1-NLoS", "TGn-B", "TGn-D", "TGn-E")
+OTHER_CHANNELS = ("B3-LoS", "C2-LoS", "A1-NLoS", "B3-NLoS", "C2-NLoS", "TGn-B", "TGn-D", "TGn-E")
 
 
-def show(header, rows):
+def show(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print(markdown_table(header, rows), end="\n\n", flush=True)
 
 
-def against_yardstick(title, settings, options):
+def against_yardstick(title: str, settings: Mapping[Any, Setting], options: dict[str, Any]) -> None:
     found, rows = evaluate(settings.values(), **options), []
     for name, setting in settings.items():
         ours, theirs = (found.summary(setting, method) for method in found.methods)
@@ -35,7 +37,9 @@ def against_yardstick(title, settings, options):
     show([f"{title} ({found.unit})", *header, "blocked named", "clear named"], rows)
 
 
-def side_by_side(settings, methods, options):
+def side_by_side(
+    settings: Mapping[str, Setting], methods: Sequence[str], options: dict[str, Any]
+) -> None:
     found = evaluate(settings.values(), methods, **options)
     rows = [
         [
@@ -50,7 +54,7 @@ def side_by_side(settings, methods, options):
     show([f"median / 90th percentile ({found.unit})", *settings], rows)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
@@ -66,7 +70,8 @@ def main():
         "none blocked": Setting(task="position"),
         "one snapshot, none blocked": Setting(task="position", subcarriers=1),
     }
-    against_yardstick("room", rooms, options)
+    unseen = {"no direct path (B3 NLoS)": Setting(task="position", scenario="B3-NLoS")}
+    against_yardstick("room", rooms | unseen, options)
     side_by_side(rooms, ["caim", "summed-beams", "triangulation"], options)
 
 

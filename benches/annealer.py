@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from instances import SHARED_DATA, public_instances
-from peers import PEERS, Problem, Run, timed
+from peers import PEERS, Peer, Problem, Run, timed
 
 import caim
 from caim.evaluation import Setting
@@ -31,18 +33,18 @@ SLOW_TO_START = ("annealing, default", "openjij, tuned")
 SLACK = 1e-6
 
 
-def paper_problem(model, number):
+def paper_problem(model: str, number: int) -> caim.Qubo:
     setting, step = PAPER_SIZE[model]
     scene = setting.scene(0, number)
     return caim.build_qubo(scene.arrays, scene.csi, scene.frequency, model=model, step=step)
 
 
-def ours(qubo, **options):
+def ours(qubo: caim.Qubo, **options: Any) -> Run:
     solution, seconds = timed(lambda: caim.anneal(qubo, **options))
     return Run(solution.energy, seconds, 0.0)
 
 
-def paper(arguments):
+def paper(arguments: argparse.Namespace) -> None:
     """Default runs against the best that any peer finds, and the time to that energy."""
     for model in PAPER_SIZE:
         runs, lowest, sooner = defaultdict(list), 0, []
@@ -88,7 +90,9 @@ def paper(arguments):
         )
 
 
-def effort_ladder(peer, problem, best, arguments):
+def effort_ladder(
+    peer: Peer, problem: Problem, best: float, arguments: argparse.Namespace
+) -> list[list[Run]]:
     """Runs at efforts 1, 4, 16, ..., until four times more cannot pay or the budget is spent."""
     ladder, effort = [], 1
     while True:
@@ -99,13 +103,13 @@ def effort_ladder(peer, problem, best, arguments):
         effort *= 4
 
 
-def time_to_target(runs, target):
+def time_to_target(runs: Sequence[Run], target: float) -> tuple[float, float]:
     """The expected search seconds if failed runs are restarted, and the success rate."""
     rate = np.mean([run.energy <= target for run in runs])
     return (np.mean([run.search for run in runs]) / rate if rate else np.inf), rate
 
 
-def public(arguments):
+def public(arguments: argparse.Namespace) -> None:
     """The target is the better peer's median energy at its greatest effort."""
     rows = []
     for name, matrix, best in public_instances(arguments.data):
@@ -145,7 +149,7 @@ def public(arguments):
     print(markdown_table(header, rows), end="\n\n", flush=True)
 
 
-def threads(arguments):
+def threads(arguments: argparse.Namespace) -> None:
     """The same seeded search on one thread and on two; the median of seven."""
     problems = {f"{model} model": (paper_problem(model, 0), {"runs": 200}) for model in PAPER_SIZE}
     for name, matrix, _ in public_instances(arguments.data):
@@ -159,7 +163,7 @@ def threads(arguments):
     print(markdown_table(["problem", "one thread ms", "two ms", "gain"], rows), end="\n\n")
 
 
-def interrupt(_):
+def interrupt(_: argparse.Namespace) -> None:
     """The longest wait from Ctrl-C to KeyboardInterrupt."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
     dense = caim.Qubo.from_matrix(np.random.default_rng(0).normal(size=(3000, 3000)))
@@ -175,7 +179,7 @@ def interrupt(_):
     print(f"Ctrl-C stops a search within {1e3 * max(waits):.0f} ms.")
 
 
-def main():
+def main() -> None:
     parts = {part.__name__: part for part in (paper, public, threads, interrupt)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

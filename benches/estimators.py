@@ -7,24 +7,28 @@ import multiprocessing
 import resource
 import time
 import warnings
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import caim
-from caim.channel import simulate
+from caim._types import Floats
+from caim.channel import Scene, simulate
 from caim.channel.layouts import CARRIER, ROOM
 from caim.evaluation import Setting
 from caim.geometry import SPEED_OF_LIGHT
+from caim.position.region import RegionLike
 from caim.tables import markdown_table
 
 HALF_WAVE = SPEED_OF_LIGHT / CARRIER / 2
 HALL = ((0, 100), (0, 100), 1.0)
 
 
-def median_ms(solvers, scenes):
+def median_ms(solvers: Sequence[Callable[[Scene], object]], scenes: Sequence[Scene]) -> Floats:
     """Solvers take turns, so that a busy machine slows them alike. The site stays the same."""
     times = []
     for scene in (replace(each, arrays=scenes[0].arrays) for each in [scenes[0], *scenes]):
@@ -35,15 +39,15 @@ def median_ms(solvers, scenes):
     return 1e3 * np.median(np.reshape(times, (-1, len(solvers)))[1:], axis=0)
 
 
-def estimate(scene, **options):
+def estimate(scene: Scene, **options: Any) -> caim.Estimate:
     return caim.estimate(scene.arrays, scene.csi, scene.frequency, **options)
 
 
-def locate(scene, region=ROOM, **options):
+def locate(scene: Scene, region: RegionLike = ROOM, **options: Any) -> caim.Fix:
     return caim.locate(scene.arrays, scene.csi, scene.frequency, region=region, **options)
 
 
-def doa_py_music(scene, span):
+def doa_py_music(scene: Scene, span: float) -> list[int]:
     from doa_py.algorithm import music
     from doa_py.arrays import UniformLinearArray
 
@@ -51,7 +55,7 @@ def doa_py_music(scene, span):
     return [music(csi[..., 0], 1, line, CARRIER, angles).argmax() for csi in scene.csi]
 
 
-def numpy_summed_beams(scene, step=0.1):
+def numpy_summed_beams(scene: Scene, step: float = 0.1) -> Floats:
     """The yardstick for positions, on a grid as fine as caim's median error."""
     grid = np.stack(np.meshgrid(*(np.arange(*axis, step) + step / 2 for axis in ROOM)), -1)
     points, total = grid.reshape(-1, 2), 0
@@ -64,7 +68,7 @@ def numpy_summed_beams(scene, step=0.1):
     return points[total.argmax()]
 
 
-def against_peers():
+def against_peers() -> None:
     far = [Setting().scene(0, trial) for trial in range(200)]
     near = [Setting(task="position", blocked=2).scene(0, trial) for trial in range(40)]
     rows = []
@@ -85,7 +89,7 @@ def against_peers():
     print("estimate_many: {1:.0f} frames/s on one worker, {2:.0f} on two.\n".format(*paces))
 
 
-def hall_scene():
+def hall_scene() -> Scene:
     rng = np.random.default_rng(0)
     arrays = [
         caim.Array.ula(8, HALF_WAVE, position=(*rng.uniform(0, 100, 2), 1), orientation=turn)
@@ -94,12 +98,12 @@ def hall_scene():
     return simulate(arrays, source=(71, 23, 1), subcarriers=30)
 
 
-def anneal_both_models(scene):
+def anneal_both_models(scene: Scene) -> None:
     for model in ("paper", "matched"):
         caim.anneal(caim.build_qubo(scene.arrays, scene.csi, scene.frequency, model=model))
 
 
-def scene_of(**fields):
+def scene_of(**fields: Any) -> Callable[[], Scene]:
     return partial(Setting(**fields).scene, 0)
 
 
@@ -117,7 +121,7 @@ CASES = {
 }
 
 
-def measure(name):
+def measure(name: str) -> tuple[float, float, float]:
     """In a fresh process: milliseconds, MB that solving adds to the peak, and the peak."""
     warnings.simplefilter("ignore", caim.CaimWarning)
     make, solve = CASES[name]
@@ -128,7 +132,7 @@ def measure(name):
     return milliseconds, (peak - before) / 1e3, peak / 1e3
 
 
-def scaling():
+def scaling() -> None:
     rows = []
     for name in CASES:
         # A forked server's children start with a peak of their own.

@@ -5,8 +5,9 @@ that caim derived, which serve them better than their own on most of these probl
 """
 
 import time
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import openjij
@@ -16,6 +17,9 @@ from dwave.samplers.sa.sampler import default_beta_range
 import caim
 
 SWEEPS_PER_EFFORT = 30
+
+Betas = tuple[float, float]
+Result = TypeVar("Result")
 
 
 class Run(NamedTuple):
@@ -27,38 +31,38 @@ class Run(NamedTuple):
 class Problem:
     """A Qubo in the peers' own types. Converting is not counted against them."""
 
-    def __init__(self, qubo):
+    def __init__(self, qubo: caim.Qubo) -> None:
         self.qubo, self.bqm = qubo, qubo.to_bqm()
         self.betas = tuple(1 / np.array(caim.anneal(qubo, runs=1).temperatures[::-1]))
 
     @cached_property
-    def default_betas(self):
+    def default_betas(self) -> tuple[Betas, float]:
         """The range that dwave-samplers derives, and the seconds that takes on every call."""
         return timed(lambda: default_beta_range(self.bqm))
 
     @cached_property
-    def jij(self):
+    def jij(self) -> openjij.BinaryQuadraticModel:
         linear, pairs = dict(self.bqm.linear), dict(self.bqm.quadratic)
         return openjij.BinaryQuadraticModel(linear, pairs, self.bqm.offset, "BINARY", sparse=True)
 
 
-def timed(work):
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     """The result, and the seconds it took."""
     began = time.perf_counter()
     return work(), time.perf_counter() - began
 
 
-def dwave_default(problem, seed, effort):
+def dwave_default(problem: Problem, seed: int, effort: int) -> Run:
     betas, seconds = problem.default_betas
     run = _dwave_annealing(problem, seed, SWEEPS_PER_EFFORT * effort, betas)
     return run._replace(setup=run.setup + seconds)
 
 
-def dwave_tuned(problem, seed, effort):
+def dwave_tuned(problem: Problem, seed: int, effort: int) -> Run:
     return _dwave_annealing(problem, seed, SWEEPS_PER_EFFORT * effort, problem.betas)
 
 
-def _dwave_annealing(problem, seed, sweeps, betas):
+def _dwave_annealing(problem: Problem, seed: int, sweeps: int, betas: Betas) -> Run:
     # Its own timer includes building adjacency lists; the time between two reads does not.
     ends = []
     samples, seconds = timed(
@@ -75,7 +79,7 @@ def _dwave_annealing(problem, seed, sweeps, betas):
     return Run(samples.record.energy[1], search, max(seconds - 2 * search, 0))
 
 
-def dwave_tabu(problem, seed, effort):
+def dwave_tabu(problem: Problem, seed: int, effort: int) -> Run:
     # A joint fit has few variables on, so the empty state is a far better start than a random one.
     start = dict.fromkeys(problem.bqm.variables, 0) if problem.qubo.gamma else None
     samples, seconds = timed(
@@ -85,7 +89,7 @@ def dwave_tabu(problem, seed, effort):
     return Run(samples.first.energy, search, seconds - search)
 
 
-def openjij_tuned(problem, seed, effort):
+def openjij_tuned(problem: Problem, seed: int, effort: int) -> Run:
     model, (hot, cold) = problem.jij, problem.betas
     samples, seconds = timed(
         lambda: openjij.SASampler().sample(
@@ -96,7 +100,8 @@ def openjij_tuned(problem, seed, effort):
     return Run(problem.bqm.energy(samples.first.sample), search, seconds - search)
 
 
-PEERS = {
+Peer = Callable[[Problem, int, int], Run]
+PEERS: dict[str, Peer] = {
     "annealing, default": dwave_default,
     "annealing, tuned": dwave_tuned,
     "tabu": dwave_tabu,

@@ -5,29 +5,33 @@ Usage: python benches/recordings.py [--data FOLDER]
 
 import argparse
 import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from instances import SHARED_DATA
 
 import caim
+from caim._types import Complexes, Floats
 from caim.geometry import azimuth_of, wrap_angle
 from caim.tables import markdown_table
 
 POSITION_METHODS = ("caim", "summed-beams", "triangulation")
 
 
-def array_at(elements):
+def array_at(elements: Floats) -> caim.Array:
     """An array from element positions in the room's frame."""
     return caim.Array(elements - elements.mean(axis=0), position=elements.mean(axis=0))
 
 
-def box_round(points, margin):
+def box_round(points: Floats, margin: float) -> list[tuple[float, float]]:
     """The x and y limits of some points, widened."""
     return [(axis.min() - margin, axis.max() + margin) for axis in points.T[:2]]
 
 
-def wifi_arcs(data, name):
+def wifi_arcs(
+    data: Path, name: str
+) -> Iterator[tuple[Floats, list[tuple[Floats, Complexes]], float]]:
     """For each transmitter: its position, its arcs' elements and samples, and the frequency."""
     stored = np.load(data / "wifi" / f"{name}.npz")
     for index, source in enumerate(stored["source"]):
@@ -35,7 +39,7 @@ def wifi_arcs(data, name):
         yield source, arcs, float(stored["frequency"])
 
 
-def wifi_bearing_errors(data, name, method, parts):
+def wifi_bearing_errors(data: Path, name: str, method: str, parts: int) -> Floats:
     """Degrees for each arc, cut into `parts` arrays with unrelated phases."""
     rng, errors = np.random.default_rng(0), []
     for source, arcs, frequency in wifi_arcs(data, name):
@@ -48,7 +52,7 @@ def wifi_bearing_errors(data, name, method, parts):
     return np.array(errors)
 
 
-def wifi_position_errors(data, name, method):
+def wifi_position_errors(data: Path, name: str, method: str) -> Floats:
     """Metres for each transmitter, at its known height, within 3 m of arcs and transmitters."""
     sites, errors = list(wifi_arcs(data, name)), []
     everything = np.vstack([[source, *(e[0] for e, _ in arcs)] for source, arcs, _ in sites])
@@ -60,7 +64,7 @@ def wifi_position_errors(data, name, method):
     return np.array(errors)
 
 
-def ble_calibrations(data):
+def ble_calibrations(data: Path) -> list[caim.Calibration]:
     """For each point, a calibration fitted to the nine others."""
     stored = dict(np.load(data / "ble" / "breakroom.npz"))
     arrays, count = [array_at(each) for each in stored["elements"]], len(stored["source"])
@@ -77,7 +81,12 @@ def ble_calibrations(data):
     ]
 
 
-def ble_errors(data, method, height=1.0, calibrations=None):
+def ble_errors(
+    data: Path,
+    method: str,
+    height: float | tuple[float, float] = 1.0,
+    calibrations: Sequence[caim.Calibration] | None = None,
+) -> Floats:
     """Metres for each point, within 2 m of the arrays."""
     stored = np.load(data / "ble" / "breakroom.npz")
     arrays, errors = [array_at(each) for each in stored["elements"]], []
@@ -89,7 +98,7 @@ def ble_errors(data, method, height=1.0, calibrations=None):
     return np.array(errors)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     data = parser.parse_args().data

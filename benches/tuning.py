@@ -4,7 +4,10 @@ Usage: python benches/tuning.py [--trials 300]
 """
 
 import argparse
+from collections.abc import Iterator
 from itertools import product
+from types import ModuleType
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -19,14 +22,14 @@ KNOWN = Setting(subcarriers=1, known_phase=True)
 UNKNOWN, WIDE = Setting(subcarriers=1), Setting()
 
 
-def paper_weights(worth, dissent):
+def paper_weights(worth: float, dissent: float) -> dict[str, dict[str, float]]:
     return {
         "ATOM_WORTH": objectives.ATOM_WORTH | {"paper": worth},
         "DISSENT_COST": objectives.DISSENT_COST | {"paper": dissent},
     }
 
 
-def scans():
+def scans() -> Iterator[tuple[str, ModuleType, list[Setting], dict[Any, dict[str, Any]]]]:
     """Each method, the module with its constants, its settings, and the values to try."""
     pairs = product((1.5, 3, 6, 12), (0.25, 0.5, 1, 2))
     yield "caim-paper", objectives, [KNOWN], {each: paper_weights(*each) for each in pairs}
@@ -37,7 +40,7 @@ def scans():
     yield "music", music, [UNKNOWN, WIDE], shares
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--trials", type=int, default=300)
     trials = parser.parse_args().trials
