@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ PAPER_EFFORTS = (16, 256)
 # These take seconds to set up at that size, so they run on every tenth problem.
 SLOW_TO_START = ("annealing, default", "openjij, tuned")
 SLACK = 1e-6
+# Short runs get more seeds, up to these many or seconds. The best of many noisy rates is luck.
+MOST_SEEDS, SEED_SECONDS = 200, 2.0
 
 
 def paper_problem(model: str, number: int) -> caim.Qubo:
@@ -39,8 +41,8 @@ def paper_problem(model: str, number: int) -> caim.Qubo:
     return caim.build_qubo(scene.arrays, scene.csi, scene.frequency, model=model, step=step)
 
 
-def ours(qubo: caim.Qubo, **options: Any) -> Run:
-    solution, seconds = timed(lambda: caim.anneal(qubo, **options))
+def ours(qubo: caim.Qubo, seed: int = 0, **options: Any) -> Run:
+    solution, seconds = timed(lambda: caim.anneal(qubo, seed=seed, **options))
     return Run(solution.energy, seconds, 0.0)
 
 
@@ -90,13 +92,21 @@ def paper(arguments: argparse.Namespace) -> None:
         )
 
 
+def over_seeds(solve: Callable[[int], Run], fewest: int) -> list[Run]:
+    """One run per seed."""
+    runs, deadline = [], time.perf_counter() + SEED_SECONDS
+    while len(runs) < fewest or (len(runs) < MOST_SEEDS and time.perf_counter() < deadline):
+        runs.append(solve(len(runs)))
+    return runs
+
+
 def effort_ladder(
     peer: Peer, problem: Problem, best: float, arguments: argparse.Namespace
 ) -> list[list[Run]]:
     """Runs at efforts 1, 4, 16, ..., until four times more cannot pay or the budget is spent."""
     ladder, effort = [], 1
     while True:
-        ladder.append([peer(problem, seed, effort) for seed in range(arguments.seeds)])
+        ladder.append(over_seeds(partial(peer, problem, effort=effort), arguments.seeds))
         spent = np.median([run.search for run in ladder[-1]])
         if time_to_target(ladder[-1], best)[1] > 0.5 or 4 * spent > arguments.budget:
             return ladder
@@ -120,7 +130,8 @@ def public(arguments: argparse.Namespace) -> None:
             np.quantile([run.energy for run in ladder[-1]], 0.5, method="lower")
             for ladder in ladders.values()
         )
-        chases = [ours(qubo, seed=seed, threads=1, target=target, time_limit=10) for seed in seeds]
+        chase = partial(ours, qubo, threads=1, target=target, time_limit=10)
+        chases = over_seeds(chase, arguments.seeds)
         figures = [(*time_to_target(chases, target), setup)]
         for ladder in ladders.values():
             setup = np.median([run.setup for run in ladder[0]])
@@ -184,7 +195,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--problems", type=int, default=50, help="of each model")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=10, help="the fewest")
     parser.add_argument("--budget", type=float, default=1.2, help="seconds of a peer's search")
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     arguments = parser.parse_args()
