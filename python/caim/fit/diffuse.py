@@ -29,6 +29,8 @@ TELLING_SCATTER = 0.25
 PER_ECHO = 0.05
 # A smoothed lobe seldom lifts an array's likelihood by more than this.
 USUAL_LIFT = 5.0
+# Smoothing costs the cube of the element count. Larger arrays rely on their haze.
+MOST_ELEMENTS = 1024
 # A direct answer, when right, is far better, so a diffuse one must lead by this log-likelihood.
 DIRECT_LEAD = 1.0
 WARNING = (
@@ -45,8 +47,10 @@ def log_prior(hearings: Sequence[Hearing], strongest: Reliability) -> float:
     return float(np.log(low + (high - low) / (1 + (TELLING_SCATTER / typical) ** 4)))
 
 
-def could_rival(direct: Peak, prior: float, volume: float) -> bool:
+def could_rival(hearings: Sequence[Hearing], direct: Peak, prior: float, volume: float) -> bool:
     """Whether a diffuse source within this volume might reach into the 95 % region."""
+    if max(len(hearing.array) for hearing in hearings) > MOST_ELEMENTS:
+        return False
     most = prior + np.log(volume) + len(direct.hears) * np.log(USUAL_LIFT)
     return bool(most > direct.log_mass + np.log(0.05))
 
