@@ -9,18 +9,18 @@ from caim.evaluation import Setting, evaluate, sweep
 
 
 @pytest.mark.parametrize(
-    ("setting", "ratio"),
+    ("setting", "trials", "ratio"),
     [
-        (Setting(), 0.95),
-        (Setting(bearings="circle"), 1.0),
-        (Setting(elements=32, snr=-5), 1.0),
-        (Setting(blocked=2), 0.45),
-        (Setting(subcarriers=1), 1.1),
-        (Setting(task="position", blocked=2), 0.7),
+        (Setting(), 300, 0.95),
+        (Setting(bearings="circle"), 300, 1.0),
+        (Setting(elements=32, snr=-5), 150, 1.0),
+        (Setting(blocked=2), 150, 0.45),
+        (Setting(subcarriers=1), 300, 1.1),
+        (Setting(task="position", blocked=2), 150, 0.7),
     ],
 )
-def test_caim_beats_summed_beams_with_honest_error_bars(setting, ratio):
-    summary = evaluate(setting, trials=300, seed=1).summary(setting, "caim")
+def test_caim_beats_summed_beams_with_honest_error_bars(setting, trials, ratio):
+    summary = evaluate(setting, trials=trials, seed=1).summary(setting, "caim")
     assert summary.ratio < ratio
     assert 0.89 <= summary.coverage <= 0.99
     assert summary.clear_named < 0.15

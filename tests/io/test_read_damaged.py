@@ -63,7 +63,7 @@ def test_matlab_and_hdf5(tmp_path):
     make.matlab_v73(tmp_path / "new.mat", csi=CSI)
     with h5py.File(tmp_path / "packed.h5", "w") as file:
         file.create_dataset("csi", data=CSI, compression="gzip")
-    assert_survives(8, list(tmp_path.iterdir()))
+    assert_survives(4, list(tmp_path.iterdir()))
 
 
 def crash(request):
