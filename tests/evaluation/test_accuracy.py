@@ -13,7 +13,7 @@ from caim.evaluation import Setting, evaluate, sweep
     [
         (Setting(), 300, 0.95),
         (Setting(bearings="circle"), 300, 1.0),
-        (Setting(elements=32, snr=-5), 150, 1.0),
+        (Setting(elements=32, snr=-5), 300, 1.0),
         (Setting(blocked=2), 150, 0.45),
         (Setting(subcarriers=1), 300, 1.1),
         (Setting(task="position", blocked=2), 150, 0.7),
