@@ -226,13 +226,18 @@ def _with_frequency(label: str, samples: Complexes, hertz: Floats) -> tuple[Comp
     return samples, hertz[:, None]
 
 
+def neighbour_distances(array: Array) -> Floats:
+    """Metres from each of the first 64 elements to its nearest neighbour."""
+    distances = np.linalg.norm(array.offsets[:64, None] - array.offsets, axis=2)
+    return np.where(distances > 0, distances, np.inf).min(axis=1)
+
+
 def check_aperture(array: Array, label: str, hertz: float) -> None:
     """Refuse an array whose size is absurd for the wavelength."""
     aperture = 2 * array.radius * hertz / SPEED_OF_LIGHT
     too_wide = aperture > MAX_APERTURE
     if not too_wide and aperture > MAX_SPACING:
-        distances = np.linalg.norm(array.offsets[:64, None] - array.offsets, axis=2)
-        too_wide = distances[distances > 0].min() * hertz / SPEED_OF_LIGHT > MAX_SPACING
+        too_wide = neighbour_distances(array).min() * hertz / SPEED_OF_LIGHT > MAX_SPACING
     if too_wide or aperture < MIN_APERTURE:
         fix = (
             "give element positions and spacing in metres, not millimetres or centimetres"

@@ -15,7 +15,7 @@ from caim.bearing.fusion import plain_ring, separate_finding
 from caim.bearing.lasso import correlate, group_lasso
 from caim.bearing.options import Options
 from caim.bearing.ring import Ring
-from caim.fit.delay import LONGEST_LEAD, delay_grid
+from caim.fit.delay import delay_grid
 from caim.geometry import steering, wrap_angle
 from caim.observations import Observation
 from caim.results import Finding
@@ -61,7 +61,7 @@ def _recover(ring: Ring, index: int, observation: Observation) -> tuple[float, f
     direct = strength.argmax()
     if grid is not None:
         lead = (delays[delay[direct]] - delays[delay]) % grid.period
-        early = lead <= min(grid.period / 3, LONGEST_LEAD * grid.bandwidth)
+        early = lead <= grid.longest_lead
         direct = np.where(early & (strength >= STRONG_SHARE * strength.max()), lead, -1).argmax()
     apart = wrap_angle(tried[angle] - tried[angle[direct]])
     near = shares[direct] * (np.abs(apart) < 30)

@@ -20,6 +20,7 @@ from caim.geometry import (
     leads,
     wavefronts,
     wavenumber,
+    wrap_angle,
     wrap_bearing,
 )
 from caim.observations import MAX_SAMPLES, as_arrays, check_aperture, label_of
@@ -48,6 +49,15 @@ class Scene:
     source: Floats | None = None
     blocked: tuple[int, ...] = ()
     region: RegionLike | None = None
+
+
+def true_angles(scene: Scene) -> Floats | None:
+    """(P,) the source in each array's own frame, if the scene holds its truth."""
+    if scene.source is not None:
+        return np.array([array.angle_to(scene.source) for array in scene.arrays])
+    if scene.bearing is not None:
+        return wrap_angle(scene.bearing - np.array([array.orientation for array in scene.arrays]))
+    return None
 
 
 def simulate(

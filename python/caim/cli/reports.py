@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from caim.channel.simulation import Scene
+from caim.channel.simulation import true_angles
 from caim.geometry import from_compass, wrap_angle
 from caim.results import Estimate, Fix
 from caim.site.recording import Recording
@@ -20,7 +20,7 @@ def described(result: Result, recording: Recording) -> str:
     if isinstance(result, Fix):
         columns["residual"] = result.residuals
     truth = recording.truth
-    if truth is not None and (angles := _true_angles(truth)) is not None:
+    if truth is not None and (angles := true_angles(truth)) is not None:
         columns |= {"true angle": angles, "error": wrap_angle(result.angles - angles)}
     header = ["array", *columns, "agrees"]
     rows = [
@@ -104,14 +104,6 @@ def rows_as_text(rows: Sequence[dict[str, Any]]) -> str:
 def number(value: float | None) -> str:
     """Two decimals, or a dash for what is missing."""
     return "-" if value is None or not np.isfinite(value) else f"{round(value, 2) + 0.0:.2f}"
-
-
-def _true_angles(truth: Scene) -> Any:
-    if truth.source is not None:
-        return np.array([array.angle_to(truth.source) for array in truth.arrays])
-    if truth.bearing is not None:
-        return wrap_angle(truth.bearing - np.array([array.orientation for array in truth.arrays]))
-    return None
 
 
 def _point(point: Any) -> str:

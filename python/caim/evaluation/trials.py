@@ -11,7 +11,7 @@ from caim.bearing.estimate import METHODS as BEARING_METHODS
 from caim.bearing.estimate import estimate
 from caim.bearing.options import STAGES
 from caim.bounds import cramer_rao
-from caim.channel.simulation import Scene
+from caim.channel.simulation import Scene, true_angles
 from caim.errors import CaimWarning
 from caim.evaluation.setting import Setting
 from caim.fit.posterior import CHI_SQUARE_95
@@ -77,10 +77,10 @@ def run_job(job: Job) -> tuple[Setting, list[Trial]]:
 
 
 def _bearing_score(setting: Setting, scene: Scene, method: str) -> dict[str, Any]:
-    assert scene.bearing is not None
+    truth = true_angles(scene)
+    assert scene.bearing is not None and truth is not None
     name, without = ("caim", [ABLATIONS[method]]) if method in ABLATIONS else (method, [])
     result = estimate(scene.arrays, scene.csi, scene.frequency, method=name, without=without)
-    truth = scene.bearing - np.array([array.orientation for array in scene.arrays])
     error = _angle_errors(np.array([result.bearing - scene.bearing]))[0]
     bound = cramer_rao(
         scene.arrays,
@@ -101,10 +101,10 @@ def _bearing_score(setting: Setting, scene: Scene, method: str) -> dict[str, Any
 
 
 def _position_score(setting: Setting, scene: Scene, method: str) -> dict[str, Any]:
-    assert scene.source is not None and scene.region is not None
+    truth = true_angles(scene)
+    assert scene.source is not None and scene.region is not None and truth is not None
     fix = locate(scene.arrays, scene.csi, scene.frequency, region=scene.region, method=method)
     miss = (fix.position - scene.source)[:2]
-    truth = np.array([array.angle_to(scene.source) for array in scene.arrays])
     farthest = float(np.linalg.norm(np.ptp(fix.region, axis=1)))
     covered = None
     if method == "caim":

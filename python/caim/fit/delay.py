@@ -66,6 +66,7 @@ class DelayGrid:
         self.offsets = (frequency - frequency.mean()) / self.bandwidth
         self.ramp = self.offsets / self.offsets.std()
         self.period = 1 / float(np.median(np.diff(np.unique(self.offsets))))
+        self.longest_lead = min(self.period / 3, LONGEST_LEAD * self.bandwidth)
         reach = min(self.period, MAX_GRID_ENTRIES / OVERSAMPLING / len(frequency)) / 2
         self.delays = np.arange(-np.ceil(reach * OVERSAMPLING), reach * OVERSAMPLING) / OVERSAMPLING
         self.elements = np.pad(self.offsets[:, None], ((0, 0), (0, 2)))
@@ -100,10 +101,9 @@ def first_arrival(samples: Complexes, frequency: Floats) -> Arrival | None:
     delays, powers = np.array([(front[0], power) for front, power in taps.found]).T
 
     lead = (delays[powers.argmax()] - delays) % grid.period
-    longest = min(grid.period / 3, LONGEST_LEAD * grid.bandwidth)
     # The further a weak tap leads, the likelier it is a late echo that has wrapped round.
     needed = np.maximum(WEAKEST_FIRST_TAP, lead / grid.period)
-    eligible = (lead <= longest) & (powers >= needed * powers.max())
+    eligible = (lead <= grid.longest_lead) & (powers >= needed * powers.max())
     first = np.where(eligible, lead, -1.0).argmax()
     count, others = len(frequency), np.arange(len(delays)) != first
     floor = taps.left / (count - len(delays))

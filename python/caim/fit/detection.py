@@ -49,8 +49,7 @@ def _surprise(hearing: Hearing, share: float) -> float:
     """Minus the log of the chance that noise puts this share into one beam, at any delay."""
     if hearing.noise and hearing.echoes:
         # Echoes at other delays are no part of the noise that the beam must stand out from.
-        first = sum(float(np.linalg.norm(band.snapshots)) ** 2 for band in hearing.bands)
-        share /= min(first + hearing.noise * hearing.samples, 1)
+        share /= min(hearing.power + hearing.noise * hearing.samples, 1)
     # The share is beta distributed, and that tail is a binomial sum.
     share = min(max(float(share), 1e-300), 1 - 1e-12)
     trials, below = hearing.samples - 1, np.arange(1, hearing.snapshots)

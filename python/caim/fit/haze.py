@@ -44,5 +44,6 @@ def haze_of(hearing: Hearing, front: Floats) -> Haze | None:
     harmonics *= np.exp(-((np.arange(len(harmonics)) * np.radians(WIDTH)) ** 2) / 2)
     smooth = np.maximum(np.fft.irfft(harmonics, len(azimuths)), 1e-12)
     noise = np.quantile(smooth, 0.1) * len(hearing.array)
-    total = sum(np.linalg.norm(band.snapshots) ** 2 for band in hearing.bands)
-    return Haze(smooth**CONTRAST / np.mean(smooth**CONTRAST), max(float(total - noise), 0.0))
+    return Haze(
+        smooth**CONTRAST / np.mean(smooth**CONTRAST), max(float(hearing.power - noise), 0.0)
+    )

@@ -50,6 +50,11 @@ class Hearing:
         """(M, 3) about the centroid, in the wavefronts' frame."""
         return self.array.centred if self.own_frame else self.array.offsets
 
+    @property
+    def power(self) -> float:
+        """What the bands hold."""
+        return sum(float(np.linalg.norm(band.snapshots)) ** 2 for band in self.bands)
+
     @cached_property
     def white(self) -> float:
         """An upper bound on the white noise's power, from the median eigenvalue; else 1."""

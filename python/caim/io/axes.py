@@ -1,8 +1,7 @@
 """Which axis of a stored array is which."""
 
-from caim.io.request import Axes, Request
+from caim.io.request import AXIS_ORDER, Axes, Request
 
-_ORDER = ("antenna", "subcarrier", "packet")
 _MOST_ANTENNAS = 16
 # The subcarrier counts of Wi-Fi tools, and common FFT sizes.
 _USUAL_SUBCARRIERS = frozenset(
@@ -48,7 +47,7 @@ def _evident(request: Request, shape: tuple[int, ...], frequencies: int | None) 
     """caim's own order, where the lengths make every other order implausible."""
     first, *others = shape
     if all(size == 1 for size in others) and len(shape) <= 3:
-        return _ORDER[: len(shape)]
+        return AXIS_ORDER[: len(shape)]
     if first > _MOST_ANTENNAS or any(1 < size <= _MOST_ANTENNAS for size in others):
         return None
     fits = [
@@ -58,13 +57,13 @@ def _evident(request: Request, shape: tuple[int, ...], frequencies: int | None) 
     if fits == [False] and request.bandwidth is None:
         return ("antenna", "packet")
     if len(others) == 2 and (fits == [True, False] or others[0] == 1):
-        return _ORDER
+        return AXIS_ORDER
     return None
 
 
 def _example(shape: tuple[int, ...]) -> str:
     """Names by rising length, which is the likeliest reading."""
-    names = ("antenna", "packet") if len(shape) == 2 else _ORDER
+    names = ("antenna", "packet") if len(shape) == 2 else AXIS_ORDER
     last = shape[-3:]
     rising = sorted(range(len(last)), key=last.__getitem__)
     return "0," * (len(shape) - 3) + ",".join(names[rising.index(i)] for i in range(len(last)))

@@ -27,6 +27,8 @@ AXIS_NAMES = {
     "stream": "stream streams tx",
     "iq": "iq complex reim",
 }
+# The axes of a capture's samples.
+AXIS_ORDER = ("antenna", "subcarrier", "packet")
 ROLE_OF_NAME = {name: role for role, names in AXIS_NAMES.items() for name in names.split()}
 # An axis has a role, or is fixed at one index.
 Axes = tuple[str | int, ...]

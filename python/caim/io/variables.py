@@ -13,7 +13,7 @@ from caim._types import Complexes, Floats
 from caim.io.axes import resolve_axes
 from caim.io.capture import Capture
 from caim.io.frequencies import are_hertz, on_grid
-from caim.io.request import MAX_SAMPLES, MIN_CARRIER, Axes, Request
+from caim.io.request import AXIS_ORDER, MAX_SAMPLES, MIN_CARRIER, Axes, Request
 
 # The most that a compressed variable may unpack to.
 MAX_UNPACKED_BYTES = 2 * 2**30
@@ -148,10 +148,9 @@ def _samples(request: Request, parts: list[Variable], axes: Axes, wanted: slice)
     if "iq" in roles:
         values = list(np.moveaxis(values[0], roles.index("iq"), 0))
         roles.remove("iq")
-    order = ("antenna", "subcarrier", "packet")
     samples = join(*values) if len(values) == 2 else values[0]
-    samples = samples.transpose([roles.index(role) for role in order if role in roles])
-    samples = np.expand_dims(samples, [i for i, role in enumerate(order) if role not in roles])
+    samples = samples.transpose([roles.index(role) for role in AXIS_ORDER if role in roles])
+    samples = np.expand_dims(samples, [i for i, role in enumerate(AXIS_ORDER) if role not in roles])
     # The copy also detaches the result from a mapped file.
     return np.array(samples, np.complex64 if samples.itemsize == 8 else np.complex128, order="C")
 

@@ -8,6 +8,7 @@ import numpy as np
 from caim._types import Floats
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike, observe_calibrated
+from caim.fit.hearing import Hearing, hear
 from caim.fit.posterior import CHI_SQUARE_95
 from caim.geometry import azimuth_of, direction, wrap_angle
 from caim.observations import Csi, Frequency, Observation, as_arrays
@@ -50,7 +51,8 @@ def floor_plan(
     floor = Region(np.vstack([fix.region[:2], [fix.position[2]] * 2]))
     agree = fix.agree[[each.index for each in observations]]
     views = {plan: floor, zoom: floor.around(fix.position, reach)}
-    maps = {axes: _map(observations, box, fix) for axes, box in views.items()}
+    hearings = [hear(each) for each in observations]
+    maps = {axes: _map(observations, hearings, box, fix) for axes, box in views.items()}
     faintest = np.clip(np.median(maps[plan]), -MAP_RANGE, -1)
     style = {"cmap": "Blues", "vmin": faintest, "vmax": 0, "alpha": 0.75, "origin": "lower"}
     for axes, box in views.items():
@@ -116,11 +118,13 @@ def site_plan(
     return figure
 
 
-def _map(observations: Sequence[Observation], box: Region, fix: Fix) -> Floats:
+def _map(
+    observations: Sequence[Observation], hearings: list[Hearing], box: Region, fix: Fix
+) -> Floats:
     """The log-likelihood over a box, from its peak, as rows of an image."""
     step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
     columns = len(np.unique(box.grid(step)[:, 0]))
-    logs = likelihood_map(observations, box, step, fix)
+    logs = likelihood_map(observations, hearings, box, step, fix)
     return logs.reshape(columns, -1).T - logs.max()
 
 

@@ -9,7 +9,7 @@ from caim._types import Floats
 from caim.fit import diffuse, weights
 from caim.fit.detection import is_detected
 from caim.fit.evidence import Evidence
-from caim.fit.hearing import hear
+from caim.fit.hearing import Hearing, hear
 from caim.fit.posterior import CHI_SQUARE_95, Peak, spread, unheard_peak
 from caim.geometry import wavefronts_to
 from caim.observations import Observation
@@ -26,11 +26,14 @@ MAP_CELLS = 100_000
 
 
 def likelihood_map(
-    observations: Sequence[Observation], floor: Region, step: float, fix: Fix
+    observations: Sequence[Observation],
+    hearings: list[Hearing],
+    floor: Region,
+    step: float,
+    fix: Fix,
 ) -> Floats:
     """The log-likelihood at each point of `floor.grid(step)`, by the evidence behind one fix."""
-    hearings, position = [hear(observation) for observation in observations], fix.position
-    search = Search(hearings, floor, 0, None)
+    search, position = Search(hearings, floor, 0, None), fix.position
     points = floor.grid(step, len(hearings))
     if diffuse.WARNING in fix.warnings:
         pool = search.diffuse_pool(observations, 0.0)

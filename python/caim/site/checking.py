@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caim._types import Complexes
-from caim.arrays import Array
 from caim.bearing.estimate import estimate
 from caim.errors import CaimWarning
 from caim.geometry import SPEED_OF_LIGHT
+from caim.observations import neighbour_distances
 from caim.position.locate import locate
 from caim.results import Estimate, Fix
 from caim.site.recording import Recording
@@ -51,7 +51,7 @@ def check_site(whole: Recording) -> Checkup:
         for index, angle in enumerate(together.own_angles)
     ]
     spacings = [
-        _spacing(array) * float(np.mean(hertz)) / SPEED_OF_LIGHT
+        float(np.median(neighbour_distances(array)) * np.mean(hertz)) / SPEED_OF_LIGHT
         for array, hertz in zip(recording.arrays, recording.frequency, strict=True)
     ]
     doubts = list(together.warnings)
@@ -109,9 +109,3 @@ def _flips_that_help(recording: Recording, stated: Estimate | Fix) -> list[str]:
         f"{', '.join(outside)} disagree(s) with the rest; check position, orientation, element "
         "order, calibration and the line of sight"
     ]
-
-
-def _spacing(array: Array) -> float:
-    """The typical distance from an element to its nearest neighbour."""
-    distances = np.linalg.norm(array.offsets[:64, None] - array.offsets, axis=2)
-    return float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))

@@ -10,11 +10,9 @@ from caim._types import Complexes, Floats, Integers
 from caim.io.capture import Capture
 from caim.io.formats.csv_columns import COMPLEX_CELL, Columns, interpret
 from caim.io.formats.csv_table import Table, find_data
-from caim.io.request import Request
+from caim.io.request import AXIS_ORDER, Request
 from caim.io.text import is_text, preview
 from caim.io.variables import Variable, capture_from, join
-
-_ORDER = ("antenna", "subcarrier", "packet")
 
 
 def recognise(head: bytes) -> bool:
@@ -62,9 +60,11 @@ def _read_named(request: Request, table: Table, columns: Columns) -> Capture:
             "save real and imaginary parts"
         )
     places = _places(request, columns, keys, facts, len(samples))
-    shape = tuple(int(places[role].max()) + 1 for role in _ORDER)
+    shape = tuple(int(places[role].max()) + 1 for role in AXIS_ORDER)
     request.check_samples(shape)
-    cells = np.broadcast_to(np.ravel_multi_index([places[r] for r in _ORDER], shape), samples.shape)
+    cells = np.broadcast_to(
+        np.ravel_multi_index([places[r] for r in AXIS_ORDER], shape), samples.shape
+    )
     filled = np.zeros(shape, bool)
     filled.flat[cells] = True
     if filled.sum() < cells.size:
@@ -90,7 +90,7 @@ def _read_named(request: Request, table: Table, columns: Columns) -> Capture:
         firsts = spread.flat[np.unique(index, return_index=True)[1]]
         variables[quantity] = Variable.of(firsts[whole] if role == "packet" else firsts)
     frequency = "frequency" if isinstance(request.frequency, str) else request.frequency
-    return capture_from(replace(request, axes=_ORDER, frequency=frequency), variables)
+    return capture_from(replace(request, axes=AXIS_ORDER, frequency=frequency), variables)
 
 
 def _load(
@@ -143,7 +143,7 @@ def _places(
 ) -> dict[str, Integers]:
     """Each sample's antenna, subcarrier and packet, broadcastable to (rows, columns)."""
     places = {role: ranks[:, None] for role, ranks in keys.items()}
-    for role in _ORDER:
+    for role in AXIS_ORDER:
         if role not in places and all(role in label for label in columns.labels):
             numbers = [label[role] for label in columns.labels]
             places[role] = np.unique(numbers, return_inverse=True)[1][None]
@@ -176,13 +176,13 @@ def _places(
             distinct = len(np.unique(group * (moments.max() + 1) + moments)) == rows
             if distinct and moments.max() < 2 * turn.max() + 1 and group.any():
                 places[down] = moments[:, None]
-    return {role: places.get(role, np.zeros((1, 1), np.int64)) for role in _ORDER}
+    return {role: places.get(role, np.zeros((1, 1), np.int64)) for role in AXIS_ORDER}
 
 
 def _table_axes(request: Request) -> tuple[str, str]:
     """What rows and columns stand for, where no name says so."""
     axes = [axis for axis in request.axes or ("packet", "antenna") if axis != "iq"]
-    if len(axes) != 2 or not set(axes) <= set(_ORDER):
+    if len(axes) != 2 or not set(axes) <= set(AXIS_ORDER):
         raise request.error('axes must name its rows and columns, as in axes="packet,antenna"')
     return str(axes[0]), str(axes[1])
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from caim.io.request import ROLE_OF_NAME, Request
+from caim.io.request import AXIS_ORDER, ROLE_OF_NAME, Request
 from caim.io.variables import NAMES
 
 _PARTS = {"re": 0, "real": 0, "i": 0, "im": 1, "imag": 1, "imaginary": 1, "q": 1}
@@ -21,7 +21,6 @@ _UNITS = {
     "ns": 1e-9,
 }
 _QUANTITY_OF_NAME = {name: quantity for quantity, names in NAMES.items() for name in names}
-_ROLES = ("antenna", "subcarrier", "packet")
 # As a whole column's name, this is the radio channel rather than an antenna.
 _NOT_KEYS = {"channel", "ch"}
 COMPLEX_CELL = re.compile(r"\(?\s*[-+\d.,\s\N{MINUS SIGN}eE]*\d[\s*]*[ij]\s*\)?", re.IGNORECASE)
@@ -62,7 +61,7 @@ def interpret(request: Request, header: list[str], first_row: list[str]) -> Colu
         elif quantity and (words == chosen or quantity not in columns.facts):
             columns.facts[quantity] = place, unit
             continue
-        elif role in _ROLES:
+        elif role in AXIS_ORDER:
             columns.keys[role] = place
             continue
         elif part is None and not _label(words):
@@ -98,4 +97,4 @@ def _label(words: list[str]) -> dict[str, int]:
     """The numbers in a name such as ant0_sc12_re."""
     pairs = pairwise(words)
     found = {ROLE_OF_NAME.get(word): number for word, number in pairs if number[-1:].isdecimal()}
-    return {role: int(found[role]) for role in _ROLES if role in found}
+    return {role: int(found[role]) for role in AXIS_ORDER if role in found}
