@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 CORE = Path(__file__).resolve().parents[2] / "rust" / "core" / "src"
-LAYERS = ["error", "kernels", "array", "qubo", "anneal", "estimate"]
+LAYERS = ["error", "constants", "kernels", "array", "qubo", "anneal", "evidence", "fusion"]
 
 
 def names_after(prefix, source):

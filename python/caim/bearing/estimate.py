@@ -111,7 +111,7 @@ def estimate_sources(
     """Estimate the bearings of several far-field sources, which send at once or take turns.
 
     Args:
-        count: How many there are. By default the data decide.
+        count: How many there are, at most. By default the data decide.
         arrays, csi, frequency, method, seed, calibration, elevation, step, gamma, mu, sampler,
             without: As in `estimate`.
 

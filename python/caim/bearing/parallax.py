@@ -7,13 +7,11 @@ import numpy as np
 
 from caim._types import Floats
 from caim.arrays import Array
+from caim.estimation import THRESHOLDS
 from caim.geometry import azimuth_of, direction, wrap_angle
 
-# Errors count up to this many standard deviations, of no less than so many degrees.
-WORST_ERROR = 3.0
-LEAST_STD = 0.1
-# The squared standard deviations by which a near source must fit better.
-SIGNIFICANCE = 8.0
+WORST_ERROR, LEAST_STD = THRESHOLDS["parallax_worst"], THRESHOLDS["parallax_least_std"]
+SIGNIFICANCE, SHARE = THRESHOLDS["parallax_significance"], THRESHOLDS["parallax_share"]
 MOST_RAYS = 24
 
 
@@ -43,7 +41,7 @@ def parallax_warnings(
     best = near.sum(axis=1).argmin()
     meeting = np.count_nonzero(near[best] < WORST_ERROR**2)
     # Any two rays cross, so among many arrays it takes most of them to show a near source.
-    enough = meeting >= max(min(len(arrays), 3), 0.6 * len(arrays))
+    enough = meeting >= max(min(len(arrays), 3), SHARE * len(arrays))
     if not enough or far.sum() - near[best].sum() < SIGNIFICANCE * (1 + (len(arrays) > 3)):
         return ()
     x, y = points[best]

@@ -9,13 +9,11 @@ import numpy as np
 
 from caim.arrays import Array
 from caim.bands import grid_size
+from caim.estimation import THRESHOLDS
 from caim.geometry import direction, wavenumber
 
-USUAL_STEP = 0.25
-# The most phase, in radians, that one step may turn at the farthest element.
-STEP_PHASE = 0.4
-# An array is level if its heights differ by less than this many radians rms.
-LEVEL_PHASE = 0.5
+USUAL_STEP, STEP_PHASE = THRESHOLDS["usual_step"], THRESHOLDS["step_phase"]
+LEVEL_PHASE, LEVEL_SHARE = THRESHOLDS["level_phase"], THRESHOLDS["level_share"]
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Bearings:
         if self.elevation is not None:
             return self.elevation, self.elevation
         least = LEVEL_PHASE / wavenumber(carrier)
-        level = all(a.offsets[:, 2].std() < min(least, 0.05 * a.radius) for a in arrays)
+        level = all(a.offsets[:, 2].std() < min(least, LEVEL_SHARE * a.radius) for a in arrays)
         if (len(arrays) == 1 and arrays[0].is_line) or (level and all(a.is_line for a in arrays)):
             # A line hears a cone, so to it elevation is just another azimuth.
             return 0.0, 0.0

@@ -168,7 +168,9 @@ def _is_suspect(
             rows.append(wave * response)
     if rows and confirming <= needed:
         return True
-    return any(_is_on(row / TURNS[rounded(row, order)]) for row in rows for order in (2, 4))
+    # The answer lacks these arrays, so its wave is rough for them.
+    turned = (row / TURNS[rounded(row, order)] for row in rows for order in (2, 4))
+    return any(_is_on(row, ROUGH_SPAN) for row in turned)
 
 
 def _wave(observation: Observation, point: Floats) -> Complexes:

@@ -27,17 +27,21 @@ class GatedSnapshot(NamedTuple):
     variance: float
 
 
-def gated_snapshots(observation: Observation) -> list[GatedSnapshot]:
-    """Within each band, the commonest channel first. Empty where the samples resolve no delay."""
+def gated_snapshots(observation: Observation, *, steered: bool = False) -> list[GatedSnapshot]:
+    """Within each band, the commonest channel first. Empty where the samples resolve no delay.
+
+    A `steered` gate looks for a plane wave, as the estimator's does. That takes calibrated chains.
+    """
     if observation.samples.shape[1] == 1:
         return []
-    found = _core.gate(capture_of(observation), observation.array.radius)
+    offsets = observation.array.offsets if steered else None
+    found = _core.gate(capture_of(observation), observation.array.radius, offsets)
     return [GatedSnapshot(*each) for each in found]
 
 
-def gated(observation: Observation) -> Observation:
+def gated(observation: Observation, *, steered: bool = True) -> Observation:
     """The gated snapshots in the samples' place, where there are any."""
-    if not (found := gated_snapshots(observation)):
+    if not (found := gated_snapshots(observation, steered=steered)):
         return observation
     samples = np.column_stack([each.values for each in found])[:, None]
     return replace(observation, samples=samples, frequency=np.array([[s.frequency for s in found]]))

@@ -7,20 +7,17 @@ from itertools import combinations
 
 import numpy as np
 
+from caim.estimation import THRESHOLDS
 from caim.estimation.solving import Answer, Source
-from caim.geometry import wavenumber
 from caim.observations import Observation
 
-# A clean first arrival is no plane wave if it leaves this share of what random phases would.
-DISTORTED = 0.5
-# Without a gate, multipath may leave this many times the power that it puts in uneven amplitudes.
-PER_UNEVENNESS = 2.5
-# Radians across an array's radius, beyond which its wavefronts may be curved.
-WIDEST = 20.0
-JUDGED_ARRAYS, FEWEST_COLUMNS, JUDGED_COLUMNS = 4, 4, 16
 NO_DIRECT_PATH = (
     "no direct path stands out, so the answer is the centre of the scattered power; if there is a "
     "line of sight, check the arrays' mounting, element order and calibration"
+)
+RAYS_MISS = (
+    "the arrays' rays miss each other by tens of degrees, so the error bar is wide; check each "
+    "array's orientation and position, and whether it needs caim calibrate"
 )
 UNCALIBRATED = (
     "the data look uncalibrated: what the arrays hear is clean but is no plane wave, as when "
@@ -45,20 +42,25 @@ def frame_notes(
     ]
     if not answer["detected"]:
         return notes
+    notes += [
+        _faint_note(each, *faint)
+        for each, faint in zip(observations, answer["faint_elements"], strict=True)
+        if faint
+    ]
     sources = answer["sources"]
     if len(sources) == 1 and _look_uncalibrated(answer, observations):
         notes.append(UNCALIBRATED)
     if count == 1:
         return notes
     most = max(len(each.array) for each in observations) - 1
-    if count is not None and count > max(most, answer["waveforms"]):
+    if count is not None and len(sources) < count:
+        notes.append(
+            f"the arrays resolve only {len(sources)} of the {count} sources; lower the count"
+        )
+    elif count is not None and count > max(most, answer["waveforms"]):
         notes.append(
             f"{count} sources that send at once are more than arrays of {most + 1} elements can "
             f"resolve, which is {most}; some answers may be ghosts"
-        )
-    elif count is not None and len(sources) < count:
-        notes.append(
-            f"the arrays resolve only {len(sources)} of the {count} sources; lower the count"
         )
     notes += [
         f"the arrays cannot resolve sources {first + 1} and {second + 1}, which lie within each "
@@ -74,6 +76,14 @@ def frame_notes(
     return notes
 
 
+def _faint_note(observation: Observation, element: int, share: float) -> str:
+    return (
+        f"{observation.label}: element {np.flatnonzero(observation.elements)[element]} hears "
+        f"{-10 * math.log10(max(share, 1e-30)):.0f} dB less than the others, so the answer rests "
+        "on them; check its antenna and cable"
+    )
+
+
 def _overlap(first: Source, second: Source) -> bool:
     """Whether two sources are nearer than two deviations of their difference."""
     spread, gap = (
@@ -86,31 +96,16 @@ def _overlap(first: Source, second: Source) -> bool:
 def _look_uncalibrated(answer: Answer, observations: Sequence[Observation]) -> bool:
     """Whether the typical array's wavefront is about as bent as random chain phases make it."""
     shares: list[float] = []
-    for each, left, heard in zip(
-        observations, answer["distortions"], answer["sources"][0]["heard"], strict=True
-    ):
-        if math.isnan(left) and each.samples.shape[1] == 1 and len(shares) < JUDGED_ARRAYS:
-            left = _bend(each, heard)
+    for each, left in zip(observations, answer["distortions"], strict=True):
         size = len(each.array)
         # The best beam gathers about this share of the power under random phases.
-        by_chance = (math.log(size) + 1.3 * len(each.array.axes)) / size
+        by_chance = (math.log(size) + THRESHOLDS["chance_beam"] * len(each.array.axes)) / size
         if not math.isnan(left) and by_chance < 0.9:
             shares.append(left / (1 - by_chance))
-    enough = 2 * len(shares) >= min(len(observations), 2 * JUDGED_ARRAYS)
-    return enough and statistics.median(shares) > DISTORTED
-
-
-def _bend(observation: Observation, heard: Sequence[float]) -> float:
-    """The share of power that a beam misses, beyond what the amplitudes' multipath explains."""
-    array, number = observation.array, wavenumber(observation.frequency.item(0))
-    if number * array.radius > WIDEST or observation.samples.shape[2] < FEWEST_COLUMNS:
-        return math.nan
-    columns = observation.samples[:, 0, :JUDGED_COLUMNS]
-    columns = columns / (np.abs(columns).max() + 1e-300)
-    response = columns @ (columns[:, 0] @ columns.conj())
-    power = len(response) * np.vdot(response, response).real + 1e-300
-    beam = abs(np.exp(-1j * number * (array.offsets @ heard)) @ response) ** 2 / power
-    return float(1 - beam - PER_UNEVENNESS * (1 - np.abs(response).sum() ** 2 / power))
+    least = THRESHOLDS["distorted"]
+    if observations[0].samples.shape[1] == 1:
+        least = THRESHOLDS["distorted_ungated"] + THRESHOLDS["ungated_margin"] / len(observations)
+    return 2 * len(shares) >= len(observations) and statistics.median(shares) > least
 
 
 def source_notes(source: Source, needed: int, among: int) -> list[str]:
@@ -123,6 +118,8 @@ def source_notes(source: Source, needed: int, among: int) -> list[str]:
         ]
     if not any(agree):
         return [NO_DIRECT_PATH]
+    if math.degrees(source["mounting"]) > THRESHOLDS["crooked"]:
+        return [RAYS_MISS]
     if sum(agree) > needed or all(agree):
         return []
     return [

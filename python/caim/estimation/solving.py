@@ -14,11 +14,12 @@ from caim.qubo import Qubo
 
 
 class Source(TypedDict):
-    """The fields of `Source` and `Geometry` in rust/core/src/estimate/source.rs."""
+    """The fields of `Source` in rust/core/src/fusion/source.rs."""
 
     point: Floats
     covariance: Floats
     power: float
+    mounting: float
     hears: list[float]
     heard: list[list[float]]
     spreads: list[float]
@@ -30,7 +31,7 @@ class Source(TypedDict):
 
 
 class Answer(TypedDict):
-    """The fields of `Answer` in rust/core/src/estimate/frame.rs."""
+    """The fields of `Reply` in rust/bindings/src/estimate.rs."""
 
     sources: list[Source]
     detected: bool
@@ -38,6 +39,7 @@ class Answer(TypedDict):
     support: list[list[int]]
     waveforms: int
     distortions: list[float]
+    faint_elements: list[tuple[int, float] | None]
     offsets_removed: list[bool]
 
 
@@ -81,7 +83,7 @@ def log_likelihood(
         points: Metres, or radians of azimuth and elevation and a zero.
         width: Each point stands for a cell this wide, so that no peak falls between points.
         mounting: Average over errors of mounting that the whole site may share, as the error bar
-            does. It takes four times as long.
+            does. It takes five times as long.
     """
     return site.core.log_likelihood(list(map(capture_of, observations)), points, width, mounting)
 

@@ -4,21 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
+from caim.estimation import THRESHOLDS
 from caim.estimation.notes import agreeing
 from caim.estimation.solving import Source
 from caim.observations import Observation
 from caim.region import Region
 from caim.results import Placing
-
-# Geometry is poor where the worst direction is fixed this many times less well than by two rays at
-# right angles.
-POOR_DILUTION = 6.0
-# The others would reveal well under half of an array's error, and their rays are this near to one
-# line, as a sine.
-UNCHECKED_LEVERAGE = 0.85
-IN_LINE = 0.4
-# Metres of position for each metre of error in the height.
-TELLING_SLOPE = 0.3
 
 
 def point_text(point: Iterable[float]) -> str:
@@ -30,18 +21,22 @@ def geometry_doubts(source: Source, observations: Sequence[Observation], needed:
     """What the agreeing arrays leave loose or unchecked. `needed` of them fit any position."""
     doubts, agree = [], sum(agreeing(source))
     leverage = max(source["leverages"])
-    if agree and source["dilution"] > POOR_DILUTION:
+    if agree and source["dilution"] > THRESHOLDS["poor_dilution"]:
         doubts.append(
             f"poor geometry: the rays of the {agree} agreeing array(s) barely cross, so "
             "the position is loose along them; add an array to one side, or fix the height"
         )
-    elif agree > needed and leverage > UNCHECKED_LEVERAGE and _others_in_line(source, observations):
+    elif (
+        agree > needed
+        and leverage > THRESHOLDS["unchecked_leverage"]
+        and _others_in_line(source, observations)
+    ):
         label = observations[source["leverages"].index(leverage)].label
         doubts.append(
             f"along one direction the fix rests on {label} alone: the other rays are in line, so "
             "an error in its orientation would go unnoticed; check it, or add an array"
         )
-    if agree and source["height_slope"] > TELLING_SLOPE:
+    if agree and source["height_slope"] > THRESHOLDS["telling_slope"]:
         doubts.append(
             f"the fix rests on the given height of {source['point'][2]:g} m, which no array "
             f"checks: each metre of error in it moves the fix by {source['height_slope']:.1f} m"
@@ -59,7 +54,7 @@ def _others_in_line(source: Source, observations: Sequence[Observation]) -> bool
     turns = [math.atan2(y, x) for x, y, _ in rays]
     crossings = [abs(math.sin(first - second)) for first, second in combinations(turns, 2)]
     # A single other array is a panel, which fixes a point by itself.
-    return bool(crossings) and max(crossings) < IN_LINE
+    return bool(crossings) and max(crossings) < THRESHOLDS["in_line"]
 
 
 def region_doubts(placing: Placing, region: Region) -> list[str]:

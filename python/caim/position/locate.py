@@ -89,7 +89,7 @@ def locate_sources(
     """Estimate the positions of several sources, which send at once or take turns.
 
     Args:
-        count: How many there are. By default the data decide.
+        count: How many there are, at most. By default the data decide.
         arrays, csi, frequency, region, seed, method, calibration, step, sampler, without: As in
             `locate`.
 

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 
 from caim.arrays import Array
+from caim.estimation import THRESHOLDS
 from caim.geometry import wavenumber
 from caim.region import Region
 
 # The likelihood is blurred over each cell and refined off the grid, so few cells do.
-USUAL_CELLS = {1: 400, 2: 3200, 3: 14_000}
-# An array within this many radii of the typical point looks for its paths in the cells. They then
-# lie at most this many radians rms apart over its elements.
-NEAR_RADII = 6.0
-CELL_PHASE = 0.7
+USUAL_CELLS = [THRESHOLDS[f"{shape}_cells"] for shape in ("line", "plane", "volume")]
 
 
 @dataclass(frozen=True)
@@ -41,11 +38,12 @@ class Positions:
 
 def _usual_step(region: Region, arrays: Sequence[Array], carriers: Sequence[float]) -> float:
     extents = np.ptp(region.bounds, axis=1)
-    step = float((extents.prod() / USUAL_CELLS[len(extents)]) ** (1 / len(extents)))
+    step = float((extents.prod() / USUAL_CELLS[len(extents) - 1]) ** (1 / len(extents)))
     for array, carrier in zip(arrays, carriers, strict=True):
         offset = region.limits.mean(axis=1) - array.centre
         distance = np.sqrt(offset @ offset + extents @ extents / 12)
-        if distance < NEAR_RADII * array.radius:
+        if distance < THRESHOLDS["fine_radii"] * array.radius:
             extent = np.linalg.norm(array.axes[0])
-            step = min(step, CELL_PHASE / wavenumber(carrier) * max(float(distance / extent), 1))
+            finest = THRESHOLDS["cell_phase"] / wavenumber(carrier)
+            step = min(step, finest * max(float(distance / extent), 1))
     return region.affordable_step(step)

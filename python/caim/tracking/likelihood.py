@@ -40,7 +40,7 @@ def position_likelihood(
     compact, parts = [], []
     for each in observations:
         if len(each.array) >= MANY_ELEMENTS and each.array.radius > WIDE * diagonal:
-            columns, hertz = gated(each).snapshots()
+            columns, hertz = gated(each, steered=False).snapshots()
             bands = split_bands(unit_power(columns), hertz, each.array.radius)
             parts.append(partial(_beam, each.array, bands))
         else:

@@ -2,10 +2,9 @@
 
 use crate::convert::{interruptible, raise, rows, vector, Vector};
 use crate::qubo::PyQubo;
-use caim_core::estimate::{
-    frequency, wavenumber, Frame, Mounting, Parameters, Peak, Point, Request, Samples, Site,
-    Snapshots, Solver, Source, Space, Weights,
-};
+use caim_core::constants::{Model, FOR_PYTHON};
+use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
+use caim_core::fusion::{Frame, Point, Pose, Request, Site, Solver, Source, Space, Weights};
 use caim_core::qubo::Qubo;
 use numpy::{
     Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
@@ -56,6 +55,7 @@ struct SourceReply<'py> {
     point: Vector<'py, f64>,
     covariance: Vector<'py, f64>,
     power: f64,
+    mounting: f64,
     hears: Vec<f64>,
     heard: Vec<[f64; 3]>,
     spreads: Vec<f64>,
@@ -73,14 +73,15 @@ impl<'py> SourceReply<'py> {
             point: source.point.as_slice().to_vec().into_pyarray(py),
             covariance: source.covariance.as_slice().to_vec().into_pyarray(py),
             power: source.power,
+            mounting: source.mounting,
             hears: source.hears,
             heard: source.heard,
             spreads: source.spreads,
             ambiguities: listed(source.ambiguities),
             competing: listed(source.competing),
-            dilution: source.geometry.dilution,
-            leverages: source.geometry.leverages,
-            height_slope: source.geometry.height_slope,
+            dilution: source.dilution,
+            leverages: source.leverages,
+            height_slope: source.height_slope,
         }
     }
 }
@@ -93,23 +94,21 @@ struct Reply<'py> {
     support: Vec<Vec<usize>>,
     waveforms: usize,
     distortions: Vec<f64>,
+    faint_elements: Vec<Option<(usize, f64)>>,
     offsets_removed: Vec<bool>,
 }
 
 #[derive(IntoPyObject)]
 struct PeakReply {
-    wave: [f64; 4],
-    metric: [[f64; 4]; 4],
-    variance: f64,
+    centre: [f64; 4],
+    root: [[f64; 4]; 4],
     weight: f64,
-    sway: f64,
-    tail: f64,
+    height: f64,
+    path: usize,
 }
 
 #[derive(IntoPyObject)]
 struct EvidenceReply {
-    axes: Vec<[f64; 3]>,
-    most_curvature: f64,
     direct: Vec<PeakReply>,
     missed: f64,
     scattered: Vec<PeakReply>,
@@ -149,18 +148,21 @@ impl PySite {
         space: SpaceEntry,
         changes: BTreeMap<String, f64>,
     ) -> PyResult<Self> {
-        let mut model = Parameters::default();
+        let mut model = Model::default();
         changes.iter().try_for_each(|(name, &value)| model.set(name, value)).map_err(raise)?;
-        let mounting = |ArrayEntry { offsets, centre, broadside, orientation, view, frequency }| {
-            let (offsets, wavenumber) = (rows(&offsets)?, wavenumber(frequency));
-            Ok(Mounting { offsets, centre, broadside, orientation, view, wavenumber })
+        let array = |ArrayEntry { offsets, centre, broadside, orientation, view, frequency }| {
+            let open = |(middle, half): (f64, f64)| [middle.cos(), middle.sin(), half.cos() - 1e-9];
+            let (centre, broadside) = (centre.into(), broadside.into());
+            let pose =
+                Pose { centre, broadside, orientation, view: view.map_or([1.0, 0.0, -2.0], open) };
+            Ok((pose, (rows(&offsets)?, wavenumber(frequency))))
         };
-        let mountings = arrays.into_iter().map(mounting).collect::<PyResult<_>>()?;
+        let arrays = arrays.into_iter().map(array).collect::<PyResult<_>>()?;
         let space = match space {
             SpaceEntry::Positions(limits, counts) => Space::Positions { limits, counts },
             SpaceEntry::Bearings(elevations, bins) => Space::Bearings { bins, elevations },
         };
-        py.detach(|| Site::new(mountings, space, model)).map(Self).map_err(raise)
+        py.detach(|| Site::new(arrays, space, model)).map(Self).map_err(raise)
     }
 
     /// About how many bytes the site holds.
@@ -181,7 +183,7 @@ impl PySite {
         solver: SolverEntry,
     ) -> PyResult<Reply<'py>> {
         let solver = match solver {
-            SolverEntry::Seed(seed) => Solver::Annealing { seed },
+            SolverEntry::Seed(seed) => Solver::Annealing(seed),
             SolverEntry::Name(name) if name == "descent" => Solver::Descent,
             SolverEntry::Name(name) if name == "greedy" => Solver::Greedy,
             SolverEntry::Name(name) => {
@@ -191,20 +193,20 @@ impl PySite {
         };
         let weights = Weights { gamma: weights.0, mu: weights.1 };
         let request = Request { count, weights, refine: stages.1, solver };
-        let answer =
-            self.with_frame(py, &captures, stages.0, |frame, stop| frame.solve(&request, stop))?;
+        let (answer, conditions, offsets_removed) =
+            self.with_frame(py, &captures, stages.0, |frame, stop| {
+                let offsets = frame.snapshots.iter().map(|own| own.offset_removed).collect();
+                Ok((frame.solve(&request, stop)?, frame.conditions, offsets))
+            })?;
         Ok(Reply {
-            sources: answer
-                .sources
-                .into_iter()
-                .map(|source| SourceReply::new(py, source))
-                .collect(),
+            sources: answer.sources.into_iter().map(|own| SourceReply::new(py, own)).collect(),
             detected: answer.detected,
             energy: answer.energy,
             support: answer.support,
             waveforms: answer.waveforms,
-            distortions: answer.distortions,
-            offsets_removed: answer.offsets_removed,
+            distortions: conditions.iter().map(|own| own.distortion).collect(),
+            faint_elements: conditions.iter().map(|own| own.faint_element).collect(),
+            offsets_removed,
         })
     }
 
@@ -244,54 +246,66 @@ impl PySite {
         captures: Vec<Capture>,
     ) -> PyResult<(Vec<EvidenceReply>, Priors)> {
         let peak = |own: &Peak| PeakReply {
-            wave: own.wave.into(),
-            metric: own.metric.into(),
-            variance: own.variance,
+            centre: own.centre.into(),
+            root: own.root.transpose().into(),
             weight: own.weight,
-            sway: own.sway,
-            tail: own.tail,
+            height: own.height,
+            path: own.path,
         };
-        self.with_frame(py, &captures, true, |frame, _| {
-            let each = frame.evidence().iter().zip(&self.0.receivers).map(|(own, receiver)| {
-                EvidenceReply {
-                    axes: receiver.aperture.axes[..receiver.aperture.rank].to_vec(),
-                    most_curvature: receiver.aperture.most_curvature,
-                    direct: own.direct.iter().map(peak).collect(),
-                    missed: own.missed,
-                    scattered: own.scattered.iter().map(peak).collect(),
-                    stray: own.stray,
-                }
+        self.with_frame(py, &captures, true, |Frame { single, .. }, _| {
+            let each = single.arrays.iter().map(|own| EvidenceReply {
+                direct: own.direct.iter().map(peak).collect(),
+                missed: own.missed,
+                scattered: own.scattered.iter().map(peak).collect(),
+                stray: own.stray,
             });
-            Ok((each.collect(), frame.priors()))
+            Ok((each.collect(), [single.mountings(), single.blockages.clone()]))
         })
     }
 }
 
 #[pyfunction]
 pub fn model_parameters() -> BTreeMap<&'static str, f64> {
-    Parameters::default().list().into_iter().collect()
+    Model::default().list().into_iter().collect()
+}
+
+#[pyfunction]
+pub fn thresholds() -> BTreeMap<&'static str, f64> {
+    FOR_PYTHON.into()
 }
 
 /// A snapshot's values, frequency, packets, and the noise and scatter in each value.
 type GatedSnapshot<'py> = (Vector<'py, Complex64>, f64, Vec<usize>, f64);
 
-/// One snapshot for each channel in each band; none where the samples resolve no delay.
+/// One snapshot for each channel in each band; none where the samples resolve no delay. With the
+/// elements' `offsets` the first arrival is taken to be a plane wave, as the estimator takes it.
 #[pyfunction]
 pub fn gate<'py>(
     py: Python<'py>,
     capture: Capture,
     radius: f64,
+    offsets: Option<PyReadonlyArray2<f64>>,
 ) -> PyResult<Vec<GatedSnapshot<'py>>> {
-    let (values, shape, hertz) = borrowed(&capture)?;
+    let ((values, shape, hertz), model) = (borrowed(&capture)?, Model::default());
+    let offsets = offsets.as_ref().map(rows).transpose()?;
     let found = py.detach(|| {
-        Samples::new(values, shape, hertz)
-            .map(|own| Snapshots::gated(&own, radius, &Parameters::default()))
+        let own = Samples::new(values, shape, hertz)?;
+        let highest = wavenumber(hertz.iter().copied().fold(0.0, f64::max));
+        let offsets = offsets.filter(|each| each.len() == own.elements);
+        let receiver = offsets.map(|each| Receiver::new(&each, highest, &[Ray::x()], &model));
+        Ok(Snapshots::gated(
+            &own,
+            &Vec::from_iter(0..own.packets),
+            radius,
+            receiver.as_ref(),
+            &model,
+        ))
     });
     let Some(Snapshots { singles, ungated, .. }) = found.map_err(raise)? else {
         return Ok(Vec::new());
     };
     let each = singles.into_iter().map(|single| {
-        let levels = single.gated.unwrap_or_default();
+        let levels = single.levels;
         (
             single.values.into_pyarray(py),
             frequency(ungated[single.band].wavenumber),

@@ -20,7 +20,7 @@ mod _core {
         anneal::anneal,
         avx2_enabled,
         beams::scan,
-        estimate::{gate, model_parameters, PySite},
+        estimate::{gate, model_parameters, thresholds, PySite},
         qubo::{PyManifold, PyQubo},
     };
 

@@ -2,7 +2,9 @@
 
 pub mod anneal;
 pub mod array;
+pub mod constants;
 pub mod error;
-pub mod estimate;
+pub mod evidence;
+pub mod fusion;
 pub mod kernels;
 pub mod qubo;

@@ -6,17 +6,11 @@ use super::options::{Moves, Options, Outcome};
 use super::replica::{unpack, Landscape, Replica, Style};
 use super::restarts::search;
 use super::stop::StopCondition;
+use crate::constants::{LEAST_EARNING, SOURCE_LADDER, SOURCE_RUNS, SOURCE_SWEEPS};
 use crate::error::Result;
 use crate::kernels::{fields::lowest, vectorised};
 use crate::qubo::{Qubo, Sources};
 use std::collections::BTreeMap;
-
-/// The ladder, in units of what an atom of the best source gains.
-const LADDER: [f64; 2] = [0.1, 0.35];
-const SWEEPS: usize = 6;
-const RUNS: usize = 3;
-/// Candidates that earn less than this share of the best one's are not searched.
-const LEAST_EARNING: f32 = 0.15;
 
 /// Anneals the candidates that could matter, and gives the state of the whole problem.
 pub fn anneal(problem: &Sources, options: &Options, stop: &StopCondition) -> Result<Outcome> {
@@ -36,12 +30,12 @@ pub fn anneal(problem: &Sources, options: &Options, stop: &StopCondition) -> Res
         let best = restricted.earnings().into_iter().fold(1e-9, f32::max);
         let unit = f64::from(best) / problem.arrays.len() as f64;
         if options.replicas.is_none() {
-            options.temperatures.get_or_insert(LADDER.map(|rung| rung * unit).to_vec());
+            options.temperatures.get_or_insert(SOURCE_LADDER.map(|rung| rung * unit).to_vec());
         }
         if options.time_limit.is_none() && options.target.is_none() {
-            options.runs.get_or_insert(if simple { 1 } else { RUNS });
+            options.runs.get_or_insert(if simple { 1 } else { SOURCE_RUNS });
         }
-        options.sweeps.get_or_insert(SWEEPS);
+        options.sweeps.get_or_insert(SOURCE_SWEEPS);
     }
     let mut outcome = search(&part, &SourceRows::new(restricted), None, &options, stop)?;
     outcome.state = widened(problem, &variables, &outcome.state);

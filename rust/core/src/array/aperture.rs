@@ -1,6 +1,7 @@
 //! An array in the frame of its principal axes, where a wave has only the coordinates it can tell.
 
 use super::manifold::{dot, Front};
+use crate::constants::*;
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
 use num_complex::Complex64;
 
@@ -9,13 +10,6 @@ use num_complex::Complex64;
 pub type Wave = Vector4<f64>;
 /// The share of a path's power lost by moving it by `d` is about `d' metric d`.
 pub type Metric = Matrix4<f64>;
-
-/// Radians rms over the elements below which an axis or a curvature goes unnoticed, and above
-/// which a curvature tells the distance.
-const UNNOTICED_AXIS: f64 = 0.25;
-const UNNOTICED_CURVATURE: f64 = 0.25;
-const TELLING_CURVATURE: f64 = 1.0;
-const LARGEST_COSINE: f64 = 1.25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Curvature {
@@ -35,6 +29,8 @@ pub struct Aperture {
     /// 1 for a line, 2 for a plane, or 3.
     pub rank: usize,
     pub radius: f64,
+    /// Elements for each independent sample of a diffuse field; 1 for a half-wave line.
+    pub oversampling: f64,
     /// Metres rms of lead for each unit of curvature.
     pub sag: f64,
     pub curvature: Curvature,
@@ -58,7 +54,7 @@ impl Aperture {
         let turned = svd.u.unwrap_or_else(Matrix3::identity);
         let axes: [[f64; 3]; 3] = std::array::from_fn(|axis| turned.column(axis).into());
         let extents: [f64; 3] = svd.singular_values.map(f64::sqrt).into();
-        let least = (UNNOTICED_AXIS / wavenumber).min(0.02 * extents[0]);
+        let least = (UNNOTICED_AXIS / wavenumber).min(FLAT_SHARE * extents[0]);
         let rank = extents.iter().filter(|&&extent| extent > least).count().max(1);
         let along = |p| std::array::from_fn(|i| if i < rank { dot(&axes[i], p) } else { 0.0 });
         let elements: Vec<[f64; 3]> = offsets.iter().map(along).collect();
@@ -75,7 +71,24 @@ impl Aperture {
             phase if phase < TELLING_CURVATURE || !ranging => Curvature::Nuisance,
             _ => Curvature::Measured,
         };
-        Self { elements, axes, extents, rank, radius, sag, curvature, most_curvature, wavenumber }
+        let sinc = |phase: f64| if phase > 0.0 { phase.sin() / phase } else { 1.0 };
+        let apart = |p: &[f64; 3], q: &[f64; 3]| (Vector3::from(*p) - Vector3::from(*q)).norm();
+        let shared =
+            |p| elements.iter().map(|q| sinc(wavenumber * apart(p, q)).powi(2)).sum::<f64>();
+        let some = elements.iter().step_by(elements.len().div_ceil(64));
+        let oversampling = some.clone().map(shared).sum::<f64>() / some.count() as f64;
+        Self {
+            elements,
+            oversampling,
+            axes,
+            extents,
+            rank,
+            radius,
+            sag,
+            curvature,
+            most_curvature,
+            wavenumber,
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -87,10 +100,11 @@ impl Aperture {
         (0..self.rank).chain((self.curvature != Curvature::Ignored).then_some(3))
     }
 
-    /// The wave from a unit vector in the site's frame and a curvature.
-    pub fn wave(&self, towards: &[f64; 3], curvature: f64) -> Wave {
-        let cosine = |i: usize| if i < self.rank { dot(&self.axes[i], towards) } else { 0.0 };
-        Wave::new(cosine(0), cosine(1), cosine(2), curvature)
+    /// The wave from a unit vector in the site's frame, followed by a curvature.
+    pub fn wave(&self, ray: &Vector4<f64>) -> Wave {
+        let cosine =
+            |i: usize| if i < self.rank { dot(&self.axes[i], &ray.xyz().into()) } else { 0.0 };
+        Wave::new(cosine(0), cosine(1), cosine(2), ray.w)
     }
 
     /// Of the unit vectors that fit a wave, the nearest to `near`.

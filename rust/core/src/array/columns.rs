@@ -1,6 +1,7 @@
 //! Snapshots as the columns of a matrix, and their principal components.
 
 use super::manifold::inner;
+use crate::constants::{EDGE_DOUBT, EDGE_MARGIN};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
@@ -34,6 +35,15 @@ impl Columns {
 
     pub fn power(&self) -> f64 {
         self.data.iter().map(Complex64::norm_sqr).sum()
+    }
+
+    /// With each row times its factor.
+    pub fn times(&self, factors: &[Complex64]) -> Self {
+        let mut scaled = self.clone();
+        for column in scaled.data.chunks_mut(self.rows) {
+            column.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+        }
+        scaled
     }
 
     /// The sum of the columns, each times its weight.
@@ -128,10 +138,10 @@ impl Principal {
             let (few, many) = (rest.len() as f64, (longer - rank) as f64);
             let noise = (rest.iter().sum::<f64>() / few / many).max(1e-14 * self.powers[0] / many);
             let root = few.sqrt() + many.sqrt();
-            let edge = root * (root + 1.5 * (few.powf(-0.5) + many.powf(-0.5)).cbrt());
+            let edge = root * (root + EDGE_MARGIN * (few.powf(-0.5) + many.powf(-0.5)).cbrt());
             // Among few eigenvalues the largest inflates the mean, so the others also judge it.
             let others = rest[1..].iter().sum::<f64>() / ((few - 1.0) * (many - 1.0));
-            let doubt = 1.0 + 8.0 / ((few - 1.0) * (many - 1.0));
+            let doubt = 1.0 + EDGE_DOUBT / ((few - 1.0) * (many - 1.0));
             let stands = rest[0] > edge * noise.min(others.max(1e-3 * noise) * doubt * doubt);
             if rest.len() == 1 || !stands || rest[0] < 1e-12 * self.powers[0] {
                 return (rank, noise);

@@ -3,16 +3,9 @@
 use super::aperture::{front, Aperture, Curvature, Wave};
 use super::columns::Columns;
 use super::manifold::{scan, Front};
+use super::paths::Band;
+use crate::constants::*;
 use std::f64::consts::PI;
-
-/// Radians rms over the elements between neighbouring waves.
-const SPACING: f64 = 0.7;
-const COARSEST_COSINE: f64 = 0.12;
-/// The grid coarsens so that one scan steers no more than this.
-const MOST_PHASORS: f64 = 4e7;
-/// A loss of this much separates two peaks of a beam.
-const PEAK_DISTANCE: f64 = 1.3;
-const MOST_PEAK_TRIALS: usize = 600;
 
 #[derive(Debug)]
 pub struct WaveGrid {
@@ -33,12 +26,13 @@ impl WaveGrid {
         let depth = aperture.wavenumber * aperture.sag * aperture.most_curvature;
         let levels = match aperture.curvature {
             Curvature::Ignored => 1,
-            _ => (depth / (1.5 * SPACING)).ceil() as usize,
+            _ => (depth / CURVATURE_SPACING).ceil() as usize,
         };
-        let solid = phases[2] > SPACING;
-        let area = if solid { 4.0 * phases[0] } else { phases[1].max(SPACING) } * PI * phases[0];
-        let work = area / SPACING.powi(2) * (levels * aperture.size()) as f64;
-        let spacing = SPACING * (work / MOST_PHASORS).sqrt().max(1.0);
+        let solid = phases[2] > GRID_SPACING;
+        let area =
+            if solid { 4.0 * phases[0] } else { phases[1].max(GRID_SPACING) } * PI * phases[0];
+        let work = area / GRID_SPACING.powi(2) * (levels * aperture.size()) as f64;
+        let spacing = GRID_SPACING * (work / MOST_PHASORS).sqrt().max(1.0);
         let step = |axis: usize| (spacing / phases[axis]).min(COARSEST_COSINE);
         let directions = match aperture.rank {
             _ if solid => sphere(step(0)),
@@ -58,6 +52,13 @@ impl WaveGrid {
     /// Adds the power `|a^H Y|^2 / M` at each wave.
     pub fn scan(&self, aperture: &Aperture, wavenumber: f64, columns: &Columns, power: &mut [f32]) {
         scan(&aperture.elements, &self.fronts, wavenumber, &columns.data, power);
+    }
+
+    /// That power, summed over bands.
+    pub fn beam(&self, aperture: &Aperture, bands: &[Band]) -> Vec<f32> {
+        let mut power = vec![0.0; self.waves.len()];
+        bands.iter().for_each(|b| self.scan(aperture, b.wavenumber, &b.columns, &mut power));
+        power
     }
 
     /// The local maxima of `power` that reach `least`, the highest first.

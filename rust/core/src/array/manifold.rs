@@ -85,8 +85,7 @@ impl Manifold {
     pub fn stored_steering(&self, atom: usize) -> Vec<Complex32> {
         let (tile, lane) = (atom / LANES, atom % LANES);
         let entries = &self.tiles[tile * self.elements()..][..self.elements()];
-        let pick = |entry: &Lanes| Complex32::new(entry.re[lane], entry.im[lane]);
-        entries.iter().map(pick).collect()
+        entries.iter().map(|entry| entry.at(lane)).collect()
     }
 
     /// The power `|a^H Y|^2 / M` that each atom explains of snapshots stored end to end.

@@ -9,4 +9,4 @@ mod paths;
 pub use aperture::{Aperture, Curvature, Metric, Wave};
 pub use columns::{Columns, Covariance, Principal};
 pub use grid::WaveGrid;
-pub use paths::{Band, Paths, Pursuit};
+pub use paths::{highest, Band, Paths, Pursuit};

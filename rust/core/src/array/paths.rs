@@ -7,6 +7,7 @@ use super::aperture::{Aperture, Wave};
 use super::columns::Columns;
 use super::grid::WaveGrid;
 use super::manifold::inner;
+use crate::constants::LEAST_SPARE;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
@@ -57,8 +58,7 @@ impl<'a> Paths<'a> {
         bands: &[Band],
         pursuit: Pursuit,
     ) -> (Self, Vec<f32>) {
-        let mut beam = vec![0.0; grid.waves.len()];
-        bands.iter().for_each(|b| grid.scan(aperture, b.wavenumber, &b.columns, &mut beam));
+        let beam = grid.beam(aperture, bands);
         let mut paths = Self::fitted(aperture, bands, vec![grid.waves[highest(&beam)]]);
         while paths.waves.len() < pursuit.most && paths.residual > pursuit.least_power {
             let mut left = vec![0.0; beam.len()];
@@ -66,7 +66,7 @@ impl<'a> Paths<'a> {
                 .for_each(|fit| grid.scan(aperture, fit.wavenumber, &fit.residual, &mut left));
             let weighted = left.iter().zip(&grid.relevance).map(|(power, own)| power * own.sqrt());
             let next = highest(&Vec::from_iter(weighted));
-            let spare = (paths.spare() - paths.freedom()).max(0.5);
+            let spare = (paths.spare() - paths.freedom()).max(LEAST_SPARE);
             let needed = |rest: f64| pursuit.least_power.max(pursuit.prominence * rest / spare);
             // Moving the paths apart seldom gains more than this over the grid's value.
             let hope = (2.0 - pursuit.likeness) / (1.0 - pursuit.likeness) * f64::from(left[next]);
@@ -128,9 +128,12 @@ impl<'a> Paths<'a> {
         1.0 + self.aperture.free().count() as f64 / 2.0
     }
 
-    /// Complex dimensions of the array that the paths leave.
+    /// Complex dimensions of the array that the paths leave along one waveform. Each waveform takes
+    /// its share of the directions.
     pub fn spare(&self) -> f64 {
-        (self.aperture.size() as f64 - self.waves.len() as f64 * self.freedom()).max(0.5)
+        let (paths, waveforms) = (self.waves.len(), self.fits[0].gains.count().max(1));
+        let directions = (self.freedom() - 1.0) * paths as f64 / paths.min(waveforms) as f64;
+        (self.aperture.size() as f64 - paths as f64 - directions).max(LEAST_SPARE)
     }
 
     pub fn power(&self, path: usize) -> f64 {
@@ -138,14 +141,19 @@ impl<'a> Paths<'a> {
         self.fits.iter().map(of).sum::<f64>() * self.aperture.size() as f64
     }
 
-    /// The residual power that shares a path's waveform, and so does not average out.
-    pub fn coherent_residual(&self, path: usize) -> f64 {
-        let of = |fit: &BandFit| {
-            let energy: f64 = fit.gains.iter().map(|gains| gains[path].norm_sqr()).sum();
-            let along = fit.along(path);
-            inner(&along, &along).re / energy.max(1e-300)
-        };
-        self.fits.iter().map(of).sum()
+    /// The residual power that shares a path's waveform, and so does not average out; and the part
+    /// of it that lies in the elements' phases.
+    pub fn coherent_residual(&self, path: usize) -> (f64, f64) {
+        let (mut whole, mut phase) = (0.0, 0.0);
+        for fit in &self.fits {
+            let energy = fit.gains.iter().map(|gains| gains[path].norm_sqr()).sum::<f64>() + 1e-300;
+            for (left, a) in fit.along(path).iter().zip(fit.steering.column(path)) {
+                let response = energy + left * a.conj();
+                whole += left.norm_sqr() / energy;
+                phase += (response - response.norm_sqr().sqrt()).norm_sqr() / energy;
+            }
+        }
+        (whole, phase)
     }
 
     /// The snapshots less every other path.
@@ -260,6 +268,9 @@ fn project_out(basis: &Columns, vector: &mut [Complex64], mut note: impl FnMut(u
     }
 }
 
-fn highest(values: &[f32]) -> usize {
-    (0..values.len()).fold(0, |best, at| if values[at] > values[best] { at } else { best })
+/// The first place of the highest value.
+pub fn highest(values: &[f32]) -> usize {
+    let higher =
+        |best: (usize, f32), (at, &own): (usize, &f32)| if own > best.1 { (at, own) } else { best };
+    values.iter().enumerate().fold((0, f32::MIN), higher).0
 }

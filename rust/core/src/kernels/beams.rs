@@ -1,7 +1,7 @@
 //! Steering vectors and their inner products, sixteen directions at a time.
 
 use super::vectorised;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 pub const LANES: usize = 16;
 
@@ -11,6 +11,26 @@ pub const LANES: usize = 16;
 pub struct Lanes {
     pub re: [f32; LANES],
     pub im: [f32; LANES],
+}
+
+impl Lanes {
+    pub fn at(&self, lane: usize) -> Complex32 {
+        Complex32::new(self.re[lane], self.im[lane])
+    }
+}
+
+/// Tiles of `count` vectors with `elements` entries each.
+pub fn tiled(
+    count: usize,
+    elements: usize,
+    entry: impl Fn(usize, usize) -> Complex64,
+) -> Vec<Lanes> {
+    let mut tiles = vec![Lanes::default(); count.div_ceil(LANES) * elements];
+    for (vector, element) in (0..count).flat_map(|at| (0..elements).map(move |m| (at, m))) {
+        let (own, z) = (&mut tiles[vector / LANES * elements + element], entry(vector, element));
+        (own.re[vector % LANES], own.im[vector % LANES]) = (z.re as f32, z.im as f32);
+    }
+    tiles
 }
 
 /// [`LANES`] wavefronts: unit vectors towards the source, and one over its distance.

@@ -1,21 +1,24 @@
-//! A logarithm for weights that need no precision, in a form that vectorises.
+//! A logarithm in a form that vectorises.
 
-/// The natural logarithm of a positive normal number, to 0.001.
+/// The natural logarithm of a positive normal number, to single precision.
 #[inline(always)]
-pub fn rough_log(value: f32) -> f32 {
-    let bits = value.to_bits();
-    let part = f32::from_bits(bits & 0x7F_FFFF | 0x3F80_0000) - 1.0;
-    let bend = part * (1.0 - part) * (0.4229 - 0.1592 * part);
-    (((bits >> 23) as i32 - 127) as f32 + part + bend) * std::f32::consts::LN_2
+pub fn quick_log(value: f32) -> f32 {
+    // The bits of sqrt(1/2), so that the mantissa lies about 1.
+    const LOWEST: i32 = 0x3F35_04F3;
+    let bits = value.to_bits() as i32 - LOWEST;
+    let mantissa = f32::from_bits(((bits & 0x7F_FFFF) + LOWEST) as u32);
+    let z = (mantissa - 1.0) / (mantissa + 1.0);
+    let series = 2.0 + z * z * (2.0 / 3.0 + z * z * (2.0 / 5.0 + z * z * (2.0 / 7.0)));
+    (bits >> 23) as f32 * std::f32::consts::LN_2 + z * series
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
-    fn rough_log_matches_the_library() {
+    fn quick_log_matches_the_library() {
         for step in -8000..8000 {
             let log = step as f32 * 0.01;
-            assert!((super::rough_log(log.exp()) - log).abs() < 1e-3);
+            assert!((super::quick_log(log.exp()) - log).abs() < 3e-7 * (1.0 + log.abs()));
         }
     }
 }

@@ -12,6 +12,7 @@
 //! and charges it for lacking its source. The third lets one path pay only once.
 
 use super::Terms;
+use crate::constants::STRICTNESS;
 use crate::error::{ensure_finite, ensure_index, ensure_length, Error, Result};
 
 /// One array's atoms, in the candidates' order.
@@ -59,14 +60,37 @@ impl Sources {
             let last = array.paths.iter().max().map_or(0, |&path| usize::from(path));
             ensure_index("the paths", last, array.overlap.len().isqrt())?;
             let limit = (1e25 / (1.0 + self.mu)) as f32;
-            let within = |values: &[f32]| {
-                values.iter().filter(|v| v.abs() + 1.0 < limit).count() == values.len()
-            };
+            let within =
+                |values: &[f32]| values.iter().fold(true, |all, v| all & (v.abs() + 1.0 < limit));
             if !within(&array.gains) || !within(&array.overlap) {
                 return Err(Error::Invalid("gamma or mu is too large to search; scale it down"));
             }
         }
         Ok(self)
+    }
+
+    /// With a penalty on `(sum z - count)^2` that no source can outweigh.
+    pub fn counted(mut self, count: usize) -> Self {
+        let cheapest = self.costs.iter().copied().fold(f64::MAX, f64::min);
+        let (penalty, count) = (STRICTNESS * (self.best_earning() + cheapest), count as f64);
+        self.costs.iter_mut().for_each(|cost| *cost += penalty * (1.0 - 2.0 * count) - cheapest);
+        Self { crowding: 2.0 * penalty, constant: penalty * count * count, ..self }
+    }
+
+    /// With this `mu`. Without ties the arrays choose their atoms alone, and a source means nothing.
+    pub fn tied(mut self, mu: f64) -> Result<Self> {
+        if mu == 0.0 {
+            self.costs.fill(1.0);
+            (self.crowding, self.constant) = (0.0, 0.0);
+        }
+        Self { mu, ..self }.checked()
+    }
+
+    /// The most that one source earns beyond its cost, or 0.
+    pub fn best_earning(&self) -> f64 {
+        let net =
+            self.earnings().into_iter().zip(&self.costs).map(|(own, cost)| f64::from(own) - cost);
+        net.fold(0.0, |most, own| if own > most { own } else { most })
     }
 
     pub fn candidates(&self) -> usize {

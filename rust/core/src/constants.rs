@@ -1,0 +1,461 @@
+//! Every number that shapes an answer of the estimator. docs/method.md has the equations.
+//!
+//! - *Fitted* constants come from `benches/fit_model.py`, which writes them here.
+//! - *Chosen* ones were set by hand: by convention, for cost, or from a few trials on the fit's scenes
+//!   and the public recordings.
+//! - *Derived* ones follow from physics or mathematics.
+//!
+//! What stands elsewhere are the iteration limits and tolerances of solvers, and guards against
+//! rounding. Delays are in units of one over the bandwidth, and angles in radians.
+
+use crate::error::{Error, Result};
+
+macro_rules! model {
+    ($($(#[$doc:meta])* $name:ident = $value:expr,)*) => {
+        /// The constants that a script may change for a site, to fit them or to leave a part out.
+        #[derive(Clone, Debug)]
+        pub struct Model {
+            $($(#[$doc])* pub $name: f64,)*
+        }
+
+        impl Default for Model {
+            fn default() -> Self {
+                Self { $($name: $value,)* }
+            }
+        }
+
+        impl Model {
+            pub fn list(&self) -> Vec<(&'static str, f64)> {
+                vec![$((stringify!($name), self.$name),)*]
+            }
+
+            pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
+                match name {
+                    $(stringify!($name) if value >= 0.0 => self.$name = value,)*
+                    _ => return Err(Error::Invalid("no such constant, or a negative value")),
+                }
+                Ok(())
+            }
+        }
+    };
+}
+
+model! {
+    // Chosen.
+
+    /// Whether the search for the onset favours a plane wave.
+    coherent_ray = 1.0,
+    /// The rms ripple of a receiver's frequency response.
+    ripple = 0.045,
+    /// The least share of the power in a ray ahead of the onset.
+    early_share = 0.04,
+    /// The most paths of one source in one array.
+    most_paths = 4.0,
+    /// The power by which a peak falls with its squared deviations; a whole number below 16.
+    tail = 4.0,
+    /// The scale of the prior on a far source's elevation.
+    elevation = 0.17,
+    /// The least ratio of the second such share to the first, for an array to hear several sources.
+    second_strength = 0.6,
+    /// Snapshots are time division unless a mixture leaves this many times less residual.
+    mixture_lead = 1.15,
+
+    // Stage: one. Fitted.
+
+    /// A path's loss per unit of the residual that shares its waveform.
+    per_residual = 1.7,
+    /// The same for the residual that changes between snapshots.
+    per_fading = 0.53,
+    /// The same for the scatter that the gate passes.
+    per_leakage = 0.17,
+    /// The share of those that a larger array does not average away.
+    unaveraged = 0.025,
+    /// The share of the power in the residual at which chains count as half mismatched.
+    mismatch = 0.0093,
+    /// The rms factor by which scatter stretches a path's direction cosines.
+    stretch = 0.032,
+    /// The factor on a path's loss that weighs the other maxima of a lone snapshot's beam.
+    image_doubt = 0.61,
+    /// The odds that a path is the direct one grow with this power of its own.
+    path_preference = 2.6,
+    /// The weight of what no path explains, as a rival to the paths.
+    unexplained = 0.81,
+    /// The share of that which a larger array does not resolve.
+    rival_share = 0.3,
+    /// Where the gate finds no ray, the factor on the odds of the beam over all delays.
+    ungated = 0.42,
+    /// The window, in direction cosine, that finds the centre of scattered power.
+    spectrum_window = 0.65,
+    /// The variance of that centre per unit of the power's own.
+    per_spread = 0.29,
+    /// The share of scattered power that comes from anywhere.
+    stray = 0.14,
+    /// The share of blocked arrays in a clear site.
+    blocked_if_clear = 0.011,
+    /// The same in an obstructed site, which is as likely.
+    blocked_if_obstructed = 0.18,
+    /// The odds of a site with no direct path at all, where all the power is scattered.
+    hidden = 2.4,
+    /// The power of the scattered share with which those odds grow.
+    diffuse_hidden = 4.0,
+    /// The power with which they fall as the first arrival leaves the scatter's centre.
+    centrality = 0.69,
+    /// The factor on the chance of a missed path, where no other array could reveal it.
+    unchecked = 0.24,
+    /// The usual rms error of mounting.
+    mounting = 0.021,
+    /// The odds of that error where the radios look imperfect.
+    misaligned = 2.8,
+    /// The odds of the next larger error over those of the usual one.
+    worse_mounting = 0.7,
+    /// The same for each further step.
+    still_worse = 0.69,
+    /// The core of the answer's loss, over the radius that holds `core_share` of the posterior.
+    core = 2.6,
+    /// See `core`.
+    core_share = 0.24,
+    /// The reported variance over the posterior's.
+    error_bar = 1.3,
+    /// What that gains if the error of mounting is `SHARED_MOUNTING` or more.
+    shared_error = 0.85,
+
+    // Stage: several. Fitted.
+
+    /// The share of a mixture's power below which a component counts only in part.
+    spill = 0.035,
+    /// The largest squared correlation between two paths of a mixture with echoes.
+    mixture_likeness = 0.63,
+    /// The factor on the residual of such a path.
+    mixture_scatter = 0.43,
+    /// The residual in each dimension that their fit absorbs unseen.
+    mixture_floor = 0.023,
+    /// The power of a path's share of the subspace that gives its weight.
+    mixture_preference = 4.0,
+    /// The least such share of a source that no other array could confirm.
+    unchecked_strength = 0.71,
+    /// The log-likelihood of a unit of correlation between two arrays' envelopes.
+    synchrony = 11.0,
+    /// The share of arrays that miss one of several sources.
+    blocked_among_several = 0.02,
+    /// What a source costs, as a share of what the best one earns.
+    source_cost = 0.2,
+    /// The same where the count is given.
+    counted_cost = 0.055,
+}
+
+// Derived.
+
+/// Metres a second.
+pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
+/// The squared deviations that hold 95 % of a Gaussian in one, two and three dimensions.
+pub const CHI_SQUARE_95: [f64; 3] = [3.841, 5.991, 7.815];
+
+// Chosen: an array's grid and its fits.
+
+/// An axis goes unnoticed below this rms phase, and this share of the longest.
+pub const UNNOTICED_AXIS: f64 = 0.25;
+pub const FLAT_SHARE: f64 = 0.02;
+/// The rms phases above which a curvature is fitted, and tells the distance.
+pub const UNNOTICED_CURVATURE: f64 = 0.25;
+pub const TELLING_CURVATURE: f64 = 1.0;
+/// How far past endfire a fit may go.
+pub const LARGEST_COSINE: f64 = 1.25;
+/// The rms phases between the grid's waves, and its widest step.
+pub const GRID_SPACING: f64 = 0.7;
+pub const CURVATURE_SPACING: f64 = 1.05;
+pub const COARSEST_COSINE: f64 = 0.12;
+/// The most of a peak's power that the nearest of those misses.
+pub const GRID_LOSS: f64 = 0.3;
+/// The loss that separates two peaks of a beam.
+pub const PEAK_DISTANCE: f64 = 1.3;
+/// Limits on the work of one scan, of one for a weaker path's images, and of finding its peaks.
+pub const MOST_PHASORS: f64 = 4e7;
+pub const MOST_RESCAN: usize = 2_000_000;
+pub const MOST_PEAK_TRIALS: usize = 600;
+/// A far source lies beyond so many array radii, and the candidates of a near array typically
+/// within so many. This share of the candidates may be nearer than the grid reaches.
+pub const FAR_RADII: f64 = 8.0;
+pub const NEAR_RADII: f64 = 4.0;
+pub const NEAREST_SHARE: f64 = 0.01;
+/// The sine below which a direction counts as lying in a plane.
+pub const GRAZING: f64 = 0.2;
+/// The fewest dimensions that a fit is taken to leave.
+pub const LEAST_SPARE: f64 = 0.5;
+/// How many of Tracy and Widom's widths an eigenvalue must lie above the edge of the noise.
+pub const EDGE_MARGIN: f64 = 1.5;
+/// The allowance for a noise level taken from few eigenvalues.
+pub const EDGE_DOUBT: f64 = 8.0;
+
+// Chosen: snapshots.
+
+/// The log-likelihood that a burst, a frequency response or an early ray must gain.
+pub const SIGNIFICANCE: f64 = 6.0;
+/// The deviations of chance that are discounted from a measure, and that a test allows.
+pub const CHANCE: f64 = 1.5;
+pub const CHANCE_DEVIATIONS: f64 = 3.0;
+/// How far an element's phase may stray within a band. A gate is worth more, as it needs the
+/// bandwidth.
+pub const BAND_TOLERANCE: f64 = 0.1;
+pub const GATED_TOLERANCE: f64 = 0.3;
+pub const MOST_BANDS: f64 = 128.0;
+/// The fewest columns in a sub-band, the most sub-bands, and the single columns kept to tell
+/// sources apart.
+pub const SUBBAND_COLUMNS: usize = 24;
+pub const MOST_SUBBANDS: usize = 16;
+pub const KEPT_COLUMNS: usize = 3072;
+/// The snapshots in which a burst or a DC offset can show, and how far the latter's power exceeds
+/// chance.
+pub const LONG_RECORDING: usize = 64;
+pub const OFFSET_SIGNIFICANCE: f64 = 16.0;
+/// The tones that a gate needs, those that subcarriers are averaged down to, and the steps that
+/// irregular ones snap to.
+pub const FEWEST_TONES: usize = 4;
+pub const MOST_TONES: usize = 64;
+pub const FINEST_LATTICE: f64 = 256.0;
+/// Tones carry symbols if neighbours have less than this share in common of what elements do, in so
+/// many packets.
+pub const LEAST_SMOOTHNESS: f64 = 0.3;
+pub const JUDGED_PACKETS: usize = 4;
+/// The least squared correlation of two packets of one channel, noise apart.
+pub const SAMENESS: f64 = 0.85;
+/// The packets that shape a channel, the most channels, the packets beyond those that end the
+/// search, and the channels that give the spectrum.
+pub const OPENING_PACKETS: usize = 64;
+pub const MOST_CHANNELS: usize = 32;
+pub const MOST_STRAYS: usize = 32;
+pub const SPECTRUM_CHANNELS: usize = 4;
+
+// Chosen: the delay gate.
+
+/// The lattice of decay times, and where its search starts, in seconds.
+pub const DECAYS: usize = 6;
+pub const SHORTEST_DECAY: f64 = 0.25;
+pub const DECAY_RATIO: f64 = 2.0;
+pub const FIRST_DECAY: f64 = 15e-9;
+/// The lattice of noise floors, and the place where its search starts.
+pub const FLOORS: usize = 14;
+pub const LOWEST_FLOOR: f64 = 0.0001;
+pub const FLOOR_RATIO: f64 = 3.2;
+pub const FIRST_FLOOR: usize = 8;
+/// The share of the power that counts as noise in any radio, and per squared radian of squint.
+pub const DYNAMIC_RANGE: f64 = 5.2e-05;
+pub const SQUINT_FLOOR: f64 = 0.1;
+/// The steps between taps and between onsets, and how far a change of model moves the onset.
+pub const TAP_STEP: f64 = 0.25;
+pub const ONSET_STEP: f64 = 0.0625;
+pub const ONSET_REACH: f64 = 0.5;
+/// The most that an onset leads the strongest tap by, outright and as a share of the period; and
+/// the most that it lags.
+pub const LONGEST_LEAD: f64 = 12.0;
+pub const LEAD_SHARE: f64 = 0.33;
+pub const LATEST_ONSET: f64 = 0.75;
+/// The least share of a sampled trough that interpolation may leave.
+pub const DEEPEST_DIP: f64 = 0.1;
+/// The least share of the power in the ray at the onset.
+pub const LEAST_RAY: f64 = 0.025;
+/// Without a beam, the share of its cost that a ray pays. Brief scatter would otherwise mimic it.
+pub const UNSTEERED_COST: f32 = 0.5;
+/// How often the beam is aimed, and the correlation at which it has not moved.
+pub const STEERING_ROUNDS: usize = 2;
+pub const SAME_BEAM: f64 = 0.95;
+/// The order of the polynomial that undoes ripple, and how often it is fitted.
+pub const RIPPLE_ORDER: usize = 5;
+pub const EQUALISING_ROUNDS: usize = 3;
+/// The least lead of an early ray, and the share of the power that it needs half a period ahead.
+pub const LEAST_LEAD: f64 = 1.0;
+pub const WRAPPED_SHARE: f64 = 0.25;
+
+// Chosen: paths and their errors.
+
+/// One source's paths for each element, their largest squared correlation, and their least share of
+/// the power.
+pub const PATHS_PER_ELEMENT: f64 = 0.4;
+pub const ECHO_LIKENESS: f64 = 0.2;
+pub const FAINTEST_ECHO: f64 = 0.002;
+/// What a further path must gain per log of the waves tried, with a gate and without.
+pub const PROMINENCE: f64 = 1.5;
+pub const BLIND_PROMINENCE: f64 = 2.0;
+/// The squared correlation above which two signatures are one.
+pub const MOST_LIKENESS: f64 = 0.9;
+/// The level of the test that takes uneven amplitudes for the elements' own.
+pub const UNEVEN_LEVEL: f64 = 0.05;
+/// The share of the power that two elements are taken to distort.
+pub const PAIR_MISMATCH: f64 = 0.005;
+/// One over the most that a residual counts for, in units of its path's power.
+pub const SATURATION: f64 = 0.23;
+/// The least share of a path that is taken for signal, and its least loss.
+pub const LEAST_SIGNAL: f64 = 0.1;
+pub const LEAST_LOSS: f64 = 1e-12;
+/// A path's images: `image_doubt` elsewhere, the tail that weighs them, their least weight
+/// and their most number.
+pub const IMAGE_DOUBT: f64 = 0.18;
+pub const IMAGE_TAIL: f64 = 8.0;
+pub const LEAST_IMAGE: f64 = 0.002;
+pub const MOST_IMAGES: usize = 24;
+/// The least weight that is worth a fit over all delays.
+pub const LEAST_PEAK: f64 = 0.02;
+/// The spectrum's floor, between its least and its mean; the least share of its top where a mean
+/// shift starts; the most starts; and their steps.
+pub const SPECTRUM_FLOOR: f64 = 0.41;
+pub const LEAST_CENTRE: f64 = 0.4;
+pub const MOST_CENTRES: usize = 3;
+pub const MEAN_SHIFTS: usize = 8;
+/// The variance of a turn above which it leaves the tangent.
+pub const WIDE_TURN: f64 = 1e-3;
+
+// Chosen: several sources.
+
+/// In one frame, and in one array's mixture.
+pub const MOST_SOURCES: usize = 32;
+pub const MOST_PATHS: usize = 36;
+/// The most of an eigenvector that may be noise.
+pub const VAGUEST_AXIS: f64 = 0.13;
+/// The share of `spill` that counts as a waveform, of a source that is worth a path, and of the
+/// power that makes a waveform strong.
+pub const FAINTEST_COMPONENT: f64 = 0.125;
+pub const FAINTEST_PATH: f64 = 0.06;
+pub const STRONG_SHARE: f64 = 0.2;
+/// The share of scatter up to which a mixture is one of plane waves, and its spill then.
+pub const CLEAN_SCATTER: f64 = 0.15;
+pub const LEAST_SPILL: f64 = 0.0001;
+/// The most senders that are sought unasked, and the most phasors that this may take.
+pub const MOST_CLUSTERS: usize = 8;
+pub const MOST_CLUSTER_WORK: usize = 30_000_000;
+/// The least loss of a snapshot in its cluster, the most dimensions that it counts for, and the
+/// log-likelihood that a cluster costs.
+pub const CLUSTER_FLOOR: f64 = 0.02;
+pub const CLUSTER_DIMENSIONS: f64 = 4.0;
+pub const CLUSTER_COST: f64 = 2.0;
+/// Below this residual snapshots are nearly plane waves, and this takes the place of
+/// `mixture_lead`.
+pub const PURE_RESIDUAL: f64 = 0.25;
+pub const PURE_LEAD: f64 = 5.0;
+/// The power of their steering vectors' correlation that is the overlap of two senders' paths.
+pub const ALIKE_EXPONENT: f64 = 16.0;
+/// The factor on overlaps where more sources are sought than there are waveforms.
+pub const COHERENT_OVERLAP: f64 = 0.6;
+/// The variation below which an envelope says nothing.
+pub const STEADY_ENVELOPE: f64 = 0.02;
+/// The gain at which an atom's envelope counts in full, and the weight of having no partner.
+pub const TRUSTED_GAIN: f32 = 3.0;
+pub const UNPAIRED: f32 = 0.5;
+
+// Chosen: the fusion and its QUBO.
+
+/// The least error of mounting, the ratio between the others, and their number.
+pub const LEAST_MOUNTING: f64 = 0.0002;
+pub const MOUNTING_RATIO: f64 = 3.0;
+pub const MOUNTING_LEVELS: i32 = 4;
+/// From this error on, neighbours are taken to share it, as they do a magnetic deviation.
+pub const SHARED_MOUNTING: f64 = 0.1;
+/// What remains of a sign that the data do not show, and of the chance of a missed path.
+pub const LEAST_DOUBT: f64 = 0.005;
+pub const UNCHECKED: f64 = 0.0001;
+/// The variance that makes a point stand for its cell, per squared width.
+pub const CELL_VARIANCE: f64 = 0.125;
+/// The most elevations that the map tries, and how near two may lie, in their widths.
+pub const MOST_ELEVATIONS: usize = 24;
+pub const LEVEL_SPACING: f64 = 0.2;
+/// Sharing a path costs this many times what it gains, so that one source alone keeps it.
+pub const STRICTNESS: f64 = 1.05;
+/// The least odds of an atom.
+pub const UNHEARD: f32 = 0.37;
+/// The annealer's temperatures, in gains of an atom of the best source, and its effort.
+pub const SOURCE_LADDER: [f64; 2] = [0.1, 0.35];
+pub const SOURCE_SWEEPS: usize = 6;
+pub const SOURCE_RUNS: usize = 3;
+/// Candidates that earn less than this share of the best one's are not annealed.
+pub const LEAST_EARNING: f32 = 0.15;
+
+// Chosen: refinement and the error bar.
+
+/// The factor by which a cell's variance shrinks between climbs.
+pub const FOCUS_RATIO: f64 = 25.0;
+/// The least share of the top that an error of mounting, and a cell of the map, must have to count.
+pub const LEAST_LEVEL: f64 = 0.01;
+pub const LEAST_CELL: f64 = 1e-05;
+/// Samples each side of a mode for one, two and three coordinates; the deviations that they reach;
+/// and those within which they lie evenly.
+pub const PATCH_TICKS: [i32; 3] = [24, 9, 5];
+pub const PATCH_REACH: [f64; 3] = [14.0, 11.0, 8.0];
+pub const PATCH_CORE: f64 = 1.5;
+/// The most that the log-likelihood may fall in one deviation, and the cells round a mode that its
+/// own samples stand for.
+pub const STEEPEST_FALL: f64 = 1.5;
+pub const OWN_CELLS: f64 = 2.5;
+/// The steps to the answer; and the rounds that shape its ellipse, from the mass within this
+/// multiple of the 95 % region.
+pub const CENTRE_STEPS: usize = 3;
+pub const SHAPE_ROUNDS: usize = 2;
+pub const SHAPE_REACH: f64 = 1.5;
+/// The log of the mass that a competing mode may lack, and the most that a cell understates one by.
+pub const RIVAL_MARGIN: f64 = 1.5;
+pub const GRID_MARGIN: f64 = 2.5;
+/// The deviations that belong to a mode, and within which two are one; the most climbs to rivals,
+/// and those that may find none.
+pub const BASIN: f64 = 3.5;
+pub const SAME_MODE: f64 = 2.0;
+pub const MOST_RIVALS: usize = 48;
+pub const FRUITLESS_CLIMBS: usize = 4;
+/// The loss below which an array cannot tell two points apart.
+pub const ALIAS_LOSS: f64 = 0.01;
+
+// Chosen: detection and warnings.
+
+/// The rate of each of the two tests against noise.
+pub const FALSE_ALARMS: f64 = 0.004;
+/// The independent beams and delays that a search tries.
+pub const FEWEST_BEAMS: f64 = 4.0;
+pub const BEAMS_PER_RADIAN: f64 = 6.0;
+pub const TRIES_PER_TONE: f64 = 3.0;
+/// An arrival is clean below this share of noise and scatter, in so many snapshots. Multipath
+/// explains this many times the power in uneven amplitudes.
+pub const CLEAN_SHARE: f64 = 0.2;
+pub const FEWEST_COLUMNS: usize = 4;
+pub const PER_UNEVENNESS: f64 = 2.5;
+/// An element is faulty below this share of the next weakest, if that has this share of the
+/// strongest.
+pub const FAINT_ELEMENT: f64 = 0.05;
+pub const EVEN_ELEMENTS: f64 = 0.4;
+/// The share of the information on a given height that shows it is checked.
+pub const CHECKED_HEIGHT: f64 = 0.02;
+
+/// Chosen, and read by the Python layer, which sizes the search and words the warnings.
+pub const FOR_PYTHON: [(&str, f64); 22] = [
+    // Degrees between bearings, and the most phase that one step may turn at the farthest element.
+    ("usual_step", 0.25),
+    ("step_phase", 0.4),
+    // An array is level if its heights differ by less than this rms phase and share of its radius.
+    ("level_phase", 0.5),
+    ("level_share", 0.05),
+    // The cells of a region in one, two and three dimensions.
+    ("line_cells", 400.0),
+    ("plane_cells", 3200.0),
+    ("volume_cells", 14_000.0),
+    // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
+    ("fine_radii", 6.0),
+    ("cell_phase", GRID_SPACING),
+    // A clean arrival is no plane wave if it leaves this share of what random phases would. Without
+    // a gate it takes the second share, and the third over the number of arrays.
+    ("distorted", 0.35),
+    ("distorted_ungated", 0.5),
+    ("ungated_margin", 0.3),
+    // Under random phases the best beam gathers the log of the elements plus this for each axis.
+    ("chance_beam", 1.3),
+    // Degrees of mounting error that are worth a warning.
+    ("crooked", 20.0),
+    // Geometry is poor where the worst direction is fixed this many times less well than by two rays
+    // at right angles.
+    ("poor_dilution", 6.0),
+    // A fix rests on one array if it has this leverage, and the other rays cross at a sine below this.
+    ("unchecked_leverage", 0.85),
+    ("in_line", 0.08),
+    // Metres of position for each metre of error in a given height that are worth a warning.
+    ("telling_slope", 0.3),
+    // In the test for a near source, errors count up to so many deviations of at least so many
+    // degrees. It must gain so many squared deviations, with this share of the rays meeting.
+    ("parallax_worst", 3.0),
+    ("parallax_least_std", 0.1),
+    ("parallax_significance", 8.0),
+    ("parallax_share", 0.6),
+];

@@ -1,0 +1,132 @@
+//! Models of a channel in delay: a direct ray, and causal diffuse scatter that follows it (as in
+//! Richter's RIMAX). With the onset removed, the scatter and noise in each element's tones have the
+//! covariance `R[f, g] = 1 / (1 + j 2 pi (f - g) decay) + floor * (f == g)`, up to a scale.
+
+use super::lags::{Lags, Layered};
+use super::response::Shapes;
+use super::tones::DelayTable;
+use crate::array::Columns;
+use crate::constants::*;
+use crate::kernels::beams::{tiled, Lanes};
+use nalgebra::{DMatrix, DVector};
+use num_complex::{Complex32, Complex64};
+use std::f64::consts::TAU;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+const KEPT_LATTICES: usize = 8;
+
+pub struct DelayModel {
+    pub floor: f64,
+    pub log_determinant: f64,
+    /// `R^-1 1`, scaled to pass unit power of `R`. Conjugated, it is the gate's weight on each tone.
+    pub gate: Vec<Complex64>,
+    /// The power that it passes of a unit ray.
+    pub gain: f64,
+    /// The two parts of `R^-1`: along the ray, and the rest.
+    pub ray: Layered,
+    pub rest: Layered,
+    /// The gate for a ray that is ahead by each of `leads`, with a null at the onset.
+    pub early_gates: Vec<Lanes>,
+}
+
+/// Everything that depends on the tones alone. Each model is worked out when first needed.
+pub struct DelayModels {
+    pub cells: Vec<usize>,
+    pub lags: Lags,
+    pub shapes: Shapes,
+    pub ones: Layered,
+    /// Delays over a whole period, and finer ones before the strongest tap.
+    pub period: DelayTable,
+    pub onsets: DelayTable,
+    pub leads: Vec<f64>,
+    models: Vec<OnceLock<DelayModel>>,
+}
+
+impl DelayModels {
+    /// The models of a lattice, shared with every recent user of the same one.
+    pub fn shared(cells: &[usize]) -> Arc<Self> {
+        static RECENT: Mutex<Vec<Arc<DelayModels>>> = Mutex::new(Vec::new());
+        let mut recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = recent.iter().position(|own| own.cells == cells);
+        let found = known.map_or_else(|| Arc::new(Self::new(cells)), |at| recent.remove(at));
+        recent.insert(0, Arc::clone(&found));
+        recent.truncate(KEPT_LATTICES);
+        found
+    }
+
+    fn new(cells: &[usize]) -> Self {
+        let (steps, mut gaps) =
+            (cells[cells.len() - 1], Vec::from_iter(cells.windows(2).map(|at| at[1] - at[0])));
+        gaps.sort_unstable();
+        let (lags, period) = (Lags::new(cells), steps as f64 / gaps[gaps.len() / 2] as f64);
+        let (half, longest) = (period / 2.0 + TAP_STEP, LONGEST_LEAD.min(LEAD_SHARE * period));
+        let leads = (0..).map(|step| LEAST_LEAD + f64::from(step) * TAP_STEP);
+        Self {
+            cells: cells.to_vec(),
+            ones: lags.layered(|_, _| Complex64::ONE),
+            lags,
+            shapes: Shapes::new(cells),
+            period: DelayTable::new(steps, -half, half, TAP_STEP),
+            onsets: DelayTable::new(steps, -longest, LATEST_ONSET, ONSET_STEP),
+            leads: leads.take_while(|&lead| lead <= longest).collect(),
+            models: (0..DECAYS * FLOORS).map(|_| OnceLock::new()).collect(),
+        }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.cells[self.cells.len() - 1]
+    }
+
+    /// What removes a delay, at each step of the lattice.
+    pub fn advance(&self, delay: f64) -> Vec<Complex64> {
+        let turn = Complex64::cis(TAU * delay / self.steps() as f64);
+        let turns = std::iter::successors(Some(Complex64::ONE), |z| Some(z * turn));
+        turns.take(self.steps() + 1).collect()
+    }
+
+    /// A channel with a delay removed.
+    pub fn advanced(&self, channel: &Columns, delay: f64) -> Columns {
+        let turns = self.advance(delay);
+        channel.times(&Vec::from_iter(self.cells.iter().map(|&cell| turns[cell])))
+    }
+
+    /// Tones at their steps of the lattice, with zeros between.
+    pub fn on_lattice(&self, tones: impl Iterator<Item = Complex64>) -> Vec<Complex32> {
+        let mut all = vec![Complex32::ZERO; self.steps() + 1];
+        self.cells
+            .iter()
+            .zip(tones)
+            .for_each(|(&at, z)| all[at] = Complex32::new(z.re as f32, z.im as f32));
+        all
+    }
+
+    pub fn model(&self, [decay, floor]: [usize; 2]) -> &DelayModel {
+        self.models[decay * FLOORS + floor].get_or_init(|| {
+            let decay = SHORTEST_DECAY * DECAY_RATIO.powi(decay as i32);
+            let (floor, count) = (LOWEST_FLOOR * FLOOR_RATIO.powi(floor as i32), self.cells.len());
+            let turns = |f: usize| TAU * self.cells[f] as f64 / self.steps() as f64;
+            let covariance = DMatrix::from_fn(count, count, |f, g| {
+                Complex64::new(1.0, decay * (turns(f) - turns(g))).inv() + floor * f64::from(f == g)
+            });
+            let root = covariance.cholesky().expect("a floor keeps it positive definite");
+            let gate_under = |inverse: &DMatrix<Complex64>, lead: f64| {
+                let ray = DVector::from_fn(count, |f, _| Complex64::cis(turns(f) * lead));
+                let weights = inverse * &ray;
+                weights.unscale(ray.dotc(&weights).re.max(1e-300).sqrt())
+            };
+            let inverse = root.inverse();
+            let gate = gate_under(&inverse, 0.0);
+            let rest = inverse - &gate * gate.adjoint();
+            let early = Vec::from_iter(self.leads.iter().map(|&lead| gate_under(&rest, lead)));
+            DelayModel {
+                floor,
+                log_determinant: root.ln_determinant(),
+                ray: self.lags.layered(|f, g| gate[f] * gate[g].conj()),
+                rest: self.lags.layered(|f, g| rest[(f, g)]),
+                gain: gate.sum().norm_sqr(),
+                gate: gate.as_slice().to_vec(),
+                early_gates: tiled(early.len(), count, |at, f| early[at][f]),
+            }
+        })
+    }
+}

@@ -1,0 +1,265 @@
+//! One frame, from samples to sources: evidence, QUBO, annealing and refinement.
+
+use super::likelihood::{log_sum, median, Likelihood};
+use super::objective::{Map, Weights};
+use super::site::Site;
+use super::source::Source;
+use super::space::Point;
+use crate::anneal::{anneal, descend, Options};
+use crate::array::Paths;
+use crate::constants::*;
+use crate::error::{ensure_finite, ensure_length, Error, Result};
+use crate::evidence::separation::{may_hold_several, Separated};
+use crate::evidence::{detection, Condition, Evidence, Samples, Snapshots};
+use crate::qubo::{Qubo, Sources};
+
+/// What finds the QUBO's state.
+#[derive(Clone, Debug)]
+pub enum Solver {
+    /// With this seed.
+    Annealing(u64),
+    /// Adding sources greedily, and then moving one at a time; or the additions alone.
+    Descent,
+    Greedy,
+    /// The state that another solver found.
+    Given(Vec<bool>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    /// The most sources, if known. With one, the others are still sought, so that they do not bias it.
+    pub count: Option<usize>,
+    pub weights: Weights,
+    pub refine: bool,
+    pub solver: Solver,
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// The strongest first. Empty if the state is.
+    pub sources: Vec<Source>,
+    pub detected: bool,
+    pub energy: f64,
+    /// For each array, the candidates of the atoms that are on.
+    pub support: Vec<Vec<usize>>,
+    /// How many strong waveforms the typical array hears.
+    pub waveforms: usize,
+}
+
+pub struct Frame<'a> {
+    site: &'a Site,
+    pub snapshots: Vec<Snapshots>,
+    /// The evidence if there is one source.
+    pub single: Likelihood<'a>,
+    pub conditions: Vec<Condition>,
+}
+
+/// A QUBO with what it was made from. `arrays` is empty where that is one source's evidence.
+struct Posed<'a> {
+    problem: Sources,
+    map: Map<'a>,
+    arrays: Vec<Separated>,
+    waveforms: usize,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(site: &'a Site, samples: &[Samples], use_delay: bool) -> Result<Self> {
+        ensure_length("the captures", site.receivers.len(), samples.len())?;
+        let mut snapshots = Vec::new();
+        for (receiver, own) in site.receivers.iter().zip(samples) {
+            ensure_length("a capture's elements", receiver.aperture.size(), own.elements)?;
+            snapshots.push(Snapshots::new(own, receiver, use_delay, &site.model));
+        }
+        let each = site.receivers.iter().zip(&snapshots);
+        let (arrays, conditions) =
+            each.map(|own| Evidence::of_one_source(own.0, own.1, &site.model)).unzip();
+        Ok(Self { site, snapshots, single: Likelihood::new(site, arrays), conditions })
+    }
+
+    /// The log-likelihood of one source at each point, which stands for a cell of some width.
+    /// `mounting` sums over errors that the whole site may share, at five times the cost.
+    pub fn log_likelihood(&self, points: &[Point], width: f64, mounting: bool) -> Result<Vec<f64>> {
+        ensure_finite("the points", points.iter().flatten().copied().chain([width]))?;
+        let (single, rays) = (&self.single, self.site.space.rays(points));
+        let levels =
+            if mounting { single.mountings() } else { vec![(single.usual_mounting(), 1.0)] };
+        let of = |own: &(f64, f64)| {
+            (single.surface((points, &rays), (own.0, width), |_, _, _| ()), own.1)
+        };
+        let surfaces: Vec<_> = levels.iter().map(of).collect();
+        let log = |at: usize| {
+            log_sum(surfaces.iter().map(|(own, prior)| (own.values[at] * prior).ln() + own.offset))
+        };
+        Ok((0..points.len()).map(log).collect())
+    }
+
+    pub fn qubo(&self, count: Option<usize>, weights: Weights) -> Result<Sources> {
+        Ok(self.pose(count, weights)?.problem)
+    }
+
+    /// The QUBO for several sources, if most arrays hear several waveforms or more were asked for,
+    /// and a descent then finds that several pay. Otherwise that for one.
+    fn pose(&self, count: Option<usize>, Weights { gamma, mu }: Weights) -> Result<Posed<'a>> {
+        let (site, least) = (self.site, count.unwrap_or(1));
+        if !(1..=MOST_SOURCES).contains(&least) {
+            return Err(Error::Invalid("count must lie between 1 and 32"));
+        }
+        let enough = |arrays: usize| least > 1 || 2 * arrays >= site.poses.len();
+        let mut arrays = Vec::new();
+        if enough(self.snapshots.iter().filter(|own| may_hold_several(own)).count()) {
+            let needs =
+                site.model.unchecked_strength * f64::from(least == 1 && !site.is_redundant());
+            let each = site.receivers.iter().zip(&self.snapshots);
+            arrays.extend(each.map(|own| Separated::new(own.0, own.1, least, needs, &site.model)));
+        }
+        let mut waveforms = 1;
+        if enough(arrays.iter().filter(|own| own.waveforms > 1).count()) {
+            waveforms = median(arrays.iter().map(|own| own.strong as f64)) as usize;
+            let likelihood =
+                self.among_several(arrays.iter().map(|own| own.evidence.clone()).collect());
+            let cost = if least > 1 { site.model.counted_cost } else { site.model.source_cost };
+            let map = Map::new(&likelihood);
+            let problem = map.several(&likelihood, gamma, &arrays, cost).checked()?;
+            let paying = problem.sources_on(&descend(&problem, true)).len();
+            if paying > 1 {
+                let problem =
+                    if least > 1 && paying >= least { problem.counted(least) } else { problem };
+                return Ok(Posed { problem: problem.tied(mu)?, map, arrays, waveforms });
+            }
+        }
+        let map = Map::new(&self.single);
+        let problem = map.one_source(&self.single, gamma).tied(mu)?;
+        Ok(Posed { problem, map, arrays: Vec::new(), waveforms })
+    }
+
+    fn among_several(&self, arrays: Vec<Evidence>) -> Likelihood<'a> {
+        let blockages = vec![(self.site.model.blocked_among_several, 1.0)];
+        let own = Likelihood::new(self.site, arrays);
+        Likelihood {
+            blockages,
+            may_miss: false,
+            imperfect: own.imperfect.min(self.single.imperfect),
+            ..own
+        }
+    }
+
+    pub fn solve(
+        &self,
+        request: &Request,
+        interrupted: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Answer> {
+        let Posed { problem, map, arrays, waveforms } =
+            self.pose(request.count, request.weights)?;
+        let qubo = Qubo::Sources(problem);
+        let Qubo::Sources(problem) = &qubo else { unreachable!() };
+        let state = match &request.solver {
+            &Solver::Annealing(seed) => {
+                anneal(&qubo, &Options { seed, ..Options::default() }, interrupted)?.state
+            }
+            Solver::Descent => descend(problem, true),
+            Solver::Greedy => descend(problem, false),
+            Solver::Given(state) => state.clone(),
+        };
+        let energy = qubo.energy(&state)?;
+        let support: Vec<_> =
+            (0..problem.arrays.len()).map(|at| problem.atoms_on(at, &state)).collect();
+        let several = request.count.filter(|&count| count > 1).unwrap_or(MOST_SOURCES);
+        let chosen = chosen(problem, &state, &support, if arrays.is_empty() { 1 } else { several });
+        let path = |at: usize, array: usize| {
+            support[array].contains(&at).then(|| problem.arrays[array].paths[at].into())
+        };
+        let paths: Vec<Vec<_>> = chosen
+            .iter()
+            .map(|&at| (0..arrays.len()).map(|array| path(at, array)).collect())
+            .collect();
+        let source = |index: usize| {
+            if arrays.is_empty() {
+                return Source {
+                    power: 1.0,
+                    ..Source::near(&self.single, &map, chosen[0], request.refine)
+                };
+            }
+            let likelihood = self.given_others(&arrays, index, &paths);
+            let shares = arrays
+                .iter()
+                .zip(&paths[index])
+                .filter_map(|(own, path)| Some(own.shares[(*path)?]));
+            let power = shares.sum::<f64>() / arrays.len() as f64;
+            Source {
+                power,
+                ..Source::near(&likelihood, &Map::new(&likelihood), chosen[index], request.refine)
+            }
+        };
+        let mut sources: Vec<_> = (0..chosen.len()).map(source).collect();
+        sources.sort_by(|a, b| b.power.total_cmp(&a.power));
+        let detected = sources.first().is_some_and(|own| self.is_detected(&own.point));
+        Ok(Answer { sources, detected, energy, support, waveforms })
+    }
+
+    /// The likelihood of one source. An array offers the path that the state gave it, and those that
+    /// no source has, if another array could confirm them.
+    fn given_others(
+        &self,
+        arrays: &[Separated],
+        index: usize,
+        paths: &[Vec<Option<usize>>],
+    ) -> Likelihood<'a> {
+        let offered = |(array, own): (usize, &Separated)| {
+            let mut evidence = own.evidence.clone();
+            for peak in &mut evidence.direct {
+                let taken = paths.iter().filter_map(|each| each[array]);
+                let free = taken.map(|path| 1.0 - own.overlap[peak.path * own.shares.len() + path]);
+                let free = free.map(|share| share * f64::from(self.site.is_redundant())).product();
+                peak.weight *= if paths[index][array] == Some(peak.path) { 1.0 } else { free };
+            }
+            evidence.direct.retain(|peak| peak.weight > 1e-6);
+            evidence
+        };
+        let mut likelihood = self.among_several(arrays.iter().enumerate().map(offered).collect());
+        if !self.site.is_redundant() {
+            likelihood.blockages[0].0 = UNCHECKED;
+        }
+        likelihood
+    }
+
+    /// Two tests against white noise: the best array alone, and all arrays at the answer.
+    fn is_detected(&self, answer: &Point) -> bool {
+        let (site, arrays) = (self.site, self.snapshots.len());
+        let aperture = |at: usize| &site.receivers[at].aperture;
+        let alone = |at: usize| {
+            detection::surprise_alone(
+                aperture(at),
+                &self.snapshots[at],
+                self.conditions[at].strongest_beam,
+            )
+        };
+        let at_answer = |at: usize| {
+            let (own, wave) = (
+                &self.snapshots[at],
+                aperture(at).wave(&site.space.ray(&site.poses[at].centre, answer)),
+            );
+            detection::surprise(own, Paths::at(aperture(at), &own.bands, vec![wave]).power(0))
+        };
+        let searched = (0..arrays).map(|at| detection::beams(aperture(at))).fold(0.0, f64::max)
+            * site.space.free().len() as f64;
+        (0..arrays).any(|at| alone(at) > (arrays as f64 / FALSE_ALARMS).ln())
+            || detection::surprise_together(arrays, (0..arrays).map(at_answer).sum())
+                > searched - FALSE_ALARMS.ln()
+    }
+}
+
+/// The sources that are on, those with the most atoms' gain first. A state without any names the
+/// candidate that its atoms favour most.
+fn chosen(problem: &Sources, state: &[bool], support: &[Vec<usize>], most: usize) -> Vec<usize> {
+    let atoms = || problem.arrays.iter().zip(support);
+    let gain = |at: &usize| {
+        atoms().filter(|own| own.1.contains(at)).map(|own| own.0.gains[*at].max(1e-3)).sum::<f32>()
+    };
+    let (mut sources, mut most) = (problem.sources_on(state), most);
+    if sources.is_empty() {
+        (sources, most) = (support.concat(), 1);
+    }
+    sources.sort_by(|a, b| gain(b).total_cmp(&gain(a)));
+    sources.truncate(most);
+    sources
+}

@@ -1,0 +1,245 @@
+//! The arrays' joint likelihood of a source, over that of no source in particular.
+//!
+//! With a share `blocked` of blocked arrays, each array contributes
+//! `(1 - blocked) direct + (blocked + (1 - blocked) missed) scattered`. The share is unknown and
+//! common to the site, and so is the error of the arrays' mounting. Both are summed over.
+
+use super::site::{Pose, Site};
+use super::space::{Point, Rays};
+use crate::constants::*;
+use crate::evidence::{fall, Evidence, Peak};
+use crate::kernels::vectorised;
+
+/// Points evaluated at once, and arrays multiplied before the products are scaled back.
+const BLOCK: usize = 256;
+const SAFE_FACTORS: usize = 6;
+
+#[derive(Clone)]
+pub struct Likelihood<'a> {
+    pub site: &'a Site,
+    pub arrays: Vec<Evidence>,
+    /// Each share of blocked arrays, with its prior.
+    pub blockages: Vec<(f64, f64)>,
+    /// From 0 to 1, the typical array's signs of an imperfect radio.
+    pub imperfect: f64,
+    /// Whether rays that miss each other may be put down to their mounting.
+    pub may_miss: bool,
+}
+
+/// One array's densities at a block of points, and the path with the highest peak.
+pub struct Densities {
+    pub direct: [f64; BLOCK],
+    pub scattered: [f64; BLOCK],
+    pub paths: [f64; BLOCK],
+}
+
+/// The likelihood at many points is `values * exp(offset)`.
+pub struct Surface {
+    pub values: Vec<f64>,
+    pub offset: f64,
+    /// The share of blocked arrays that has the most mass.
+    pub blocked: f64,
+}
+
+/// The factors of an array's direct and scattered densities.
+pub fn factors(blocked: f64, evidence: &Evidence) -> (f64, f64) {
+    (1.0 - blocked, blocked + (1.0 - blocked) * evidence.missed)
+}
+
+pub fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+}
+
+pub fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
+    let top = logs.clone().fold(f64::MIN, f64::max);
+    top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(site: &'a Site, mut arrays: Vec<Evidence>) -> Self {
+        let model = &site.model;
+        let typical = |of: fn(&Evidence) -> f64| median(arrays.iter().map(of)).max(LEAST_DOUBT);
+        let imperfect = typical(|own| own.imperfect);
+        let hidden = model.hidden * typical(|own| own.hidden);
+        let blockages = match site.is_redundant() {
+            true => vec![
+                (model.blocked_if_clear, 1.0),
+                (model.blocked_if_obstructed, 1.0),
+                (1.0, hidden),
+            ],
+            false => vec![(0.0, 1.0)],
+        };
+        for own in arrays.iter_mut().filter(|_| !site.is_redundant()) {
+            own.missed = (own.missed * model.unchecked).max(UNCHECKED);
+        }
+        let sum: f64 = blockages.iter().map(|own| own.1).sum();
+        let blockages = blockages.into_iter().map(|(share, odds)| (share, odds / sum)).collect();
+        Self { site, arrays, blockages, imperfect, may_miss: site.is_redundant() }
+    }
+
+    /// Each error of mounting that the site may have, in square radians, with its prior.
+    pub fn mountings(&self) -> Vec<(f64, f64)> {
+        let model = &self.site.model;
+        let worse = f64::from(self.may_miss) * model.worse_mounting * self.imperfect;
+        let level = |step: i32| {
+            let error = model.mounting * MOUNTING_RATIO.powi(step);
+            (
+                error * error,
+                model.misaligned
+                    * self.imperfect
+                    * if step > 0 { worse * model.still_worse.powi(step - 1) } else { 1.0 },
+            )
+        };
+        let levels =
+            || [(LEAST_MOUNTING.powi(2), 1.0)].into_iter().chain((0..MOUNTING_LEVELS).map(level));
+        let sum: f64 = levels().map(|own| own.1).sum();
+        levels().map(|(variance, odds)| (variance, odds / sum)).filter(|own| own.1 > 0.0).collect()
+    }
+
+    /// The error of mounting that stands for all, where one must do.
+    pub fn usual_mounting(&self) -> f64 {
+        let odds = self.site.model.misaligned * self.imperfect;
+        self.site.model.mounting.powi(2) * odds / (1.0 + odds)
+    }
+
+    /// With an error of mounting, and further square radians for each array.
+    pub fn blurred(&self, mounting: f64, further: impl Fn(&Pose) -> f64) -> Self {
+        let mut blurred = self.clone();
+        for (own, angle) in blurred.arrays.iter_mut().zip(self.site.poses.iter().map(further)) {
+            own.direct.iter_mut().for_each(|peak| *peak = peak.blurred(mounting + angle, angle));
+        }
+        blurred
+    }
+
+    /// The likelihood times the prior, where each point stands for a cell of some width. `visit` sees
+    /// each array's part at the points from some index on.
+    pub fn surface(
+        &self,
+        (points, rays): (&[Point], &Rays),
+        (mounting, width): (f64, f64),
+        mut visit: impl FnMut(usize, usize, &Densities),
+    ) -> Surface {
+        let (site, cell) = (self.site, CELL_VARIANCE * width * width);
+        let (angle, length) = if site.space.is_far() { (cell, 0.0) } else { (0.0, cell) };
+        let blurred = (mounting + angle > 0.0).then(|| self.blurred(mounting, |_| angle));
+        let arrays = &blurred.as_ref().unwrap_or(self).arrays;
+        let priors: Vec<_> =
+            points.iter().map(|point| site.space.prior(point, &site.model)).collect();
+        let start = |own: &(f64, f64)| priors.iter().map(|prior| own.1 * prior).collect();
+        let mut products: Vec<Vec<f64>> = self.blockages.iter().map(start).collect();
+        let mut block =
+            Densities { direct: [0.0; BLOCK], scattered: [0.0; BLOCK], paths: [0.0; BLOCK] };
+        let mut offset = 0.0;
+        for (array, (evidence, pose)) in arrays.iter().zip(&site.poses).enumerate() {
+            for start in (0..points.len()).step_by(BLOCK) {
+                let rays =
+                    rays.each_ref().map(|axis| &axis[start..points.len().min(start + BLOCK)]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        block.fill(site, pose, evidence, rays, length);
+                        for (products, blockage) in products.iter_mut().zip(&self.blockages) {
+                            let (heard, missed) = factors(blockage.0, evidence);
+                            let each = products[start..]
+                                .iter_mut()
+                                .zip(&block.direct)
+                                .zip(&block.scattered);
+                            each.for_each(|((product, d), s)| *product *= heard * d + missed * s);
+                        }
+                    },
+                );
+                visit(array, start, &block);
+            }
+            if (array + 1) % SAFE_FACTORS == 0 && array + 1 < arrays.len() {
+                let top = products.iter().flatten().copied().fold(1e-300, f64::max);
+                products.iter_mut().flatten().for_each(|own| *own = (*own / top).max(1e-200));
+                offset += top.ln();
+            }
+        }
+        let masses = products.iter().map(|own| own.iter().sum::<f64>()).zip(&self.blockages);
+        let blocked = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |own| own.1 .0);
+        let mut values = products.swap_remove(0);
+        for own in products {
+            values.iter_mut().zip(own).for_each(|(sum, product)| *sum += product);
+        }
+        Surface { values, offset, blocked }
+    }
+
+    pub fn at(&self, points: &[Point]) -> Surface {
+        self.surface((points, &self.site.space.rays(points)), (0.0, 0.0), |_, _, _| ())
+    }
+}
+
+impl Densities {
+    /// `length` is the variance across the ray, in square metres.
+    #[inline(always)]
+    fn fill(
+        &mut self,
+        site: &Site,
+        pose: &Pose,
+        evidence: &Evidence,
+        [xs, ys, zs]: [&[f64]; 3],
+        length: f64,
+    ) {
+        let (count, tail) = (xs.len().min(BLOCK), site.model.tail);
+        let (ys, zs, centre) = (&ys[..count], &zs[..count], pose.centre);
+        let mut rays = [[0.0; BLOCK]; 4];
+        for at in 0..count * usize::from(!site.space.is_far()) {
+            let (x, y, z) = (xs[at] - centre.x, ys[at] - centre.y, zs[at] - centre.z);
+            let inverse = 1.0 / (x * x + y * y + z * z + 1e-12).sqrt();
+            (rays[0][at], rays[1][at], rays[2][at], rays[3][at]) =
+                (x * inverse, y * inverse, z * inverse, inverse);
+        }
+        let [near_xs, near_ys, near_zs, curvatures] = rays.each_ref().map(|own| &own[..count]);
+        let [xs, ys, zs] =
+            if site.space.is_far() { [xs, ys, zs] } else { [near_xs, near_ys, near_zs] };
+        let (mut own, mut highest) = ([0.0; BLOCK], [0.0; BLOCK]);
+        (self.direct, self.scattered, self.paths) = (own, own, own);
+        let peaks = evidence.direct.iter().map(|peak| (peak, true));
+        for (peak, is_direct) in peaks.chain(evidence.scattered.iter().map(|peak| (peak, false))) {
+            density(
+                peak,
+                [xs, ys, zs, curvatures],
+                length * f64::from(is_direct),
+                tail,
+                &mut own[..count],
+            );
+            let sum = if is_direct { &mut self.direct } else { &mut self.scattered };
+            (0..count).for_each(|at| sum[at] += own[at]);
+            for at in 0..count * usize::from(is_direct) {
+                self.paths[at] =
+                    if own[at] > highest[at] { peak.path as f64 } else { self.paths[at] };
+                highest[at] = if own[at] > highest[at] { own[at] } else { highest[at] };
+            }
+        }
+        for at in 0..count {
+            let seen = if pose.sees(xs[at], ys[at]) { 1.0 } else { 0.0 };
+            self.direct[at] *= seen;
+            self.scattered[at] = self.scattered[at] * seen + evidence.stray;
+        }
+    }
+}
+
+#[inline(always)]
+fn density(peak: &Peak, rays: [&[f64]; 4], length: f64, tail: f64, out: &mut [f64]) {
+    let [xs, ys, zs, curvatures] = rays.map(|own| &own[..out.len()]);
+    out.fill(0.0);
+    for row in peak.root.row_iter().take(peak.rank) {
+        let (start, [a, b, c, d]) = (row.tr_dot(&peak.centre), [row[0], row[1], row[2], row[3]]);
+        for (at, out) in out.iter_mut().enumerate() {
+            *out += (a * xs[at] + b * ys[at] + c * zs[at] + d * curvatures[at] - start).powi(2);
+        }
+    }
+    let (height, blur) =
+        (peak.weight * peak.height, length * peak.sharpness() / peak.rank.min(2) as f64);
+    if length == 0.0 {
+        return out.iter_mut().for_each(|own| *own = height * fall(*own, tail));
+    }
+    for (own, curvature) in out.iter_mut().zip(curvatures) {
+        let shrink = 1.0 / (1.0 + blur * curvature * curvature);
+        *own =
+            height * fall(*own * shrink, tail) * if peak.rank > 1 { shrink } else { shrink.sqrt() };
+    }
+}

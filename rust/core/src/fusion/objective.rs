@@ -1,0 +1,173 @@
+//! The likelihood at the candidates, and the QUBO that chooses among them.
+
+use super::envelopes::Envelopes;
+use super::likelihood::{factors, Densities, Likelihood, Surface};
+use super::space::Point;
+use crate::constants::*;
+use crate::evidence::separation::Separated;
+use crate::kernels::{logs::quick_log, vectorised};
+use crate::qubo::{SourceAtoms, Sources};
+use std::borrow::Cow;
+use std::f64::consts::TAU;
+
+/// The weights of the log-likelihood and of the ties between atoms and sources.
+#[derive(Clone, Copy, Debug)]
+pub struct Weights {
+    pub gamma: f64,
+    pub mu: f64,
+}
+
+/// The likelihood over the search space, each point standing for its cell.
+pub struct Map<'a> {
+    pub points: Cow<'a, [Point]>,
+    pub surface: Surface,
+    pub highest: f64,
+    /// Empty unless elevation is sought. The surface includes them.
+    widths: Vec<f64>,
+    /// For each array, its direct and its scattered density, and the path that gives the former.
+    densities: Vec<[Vec<f32>; 3]>,
+}
+
+impl<'a> Map<'a> {
+    pub fn new(likelihood: &Likelihood<'a>) -> Self {
+        let site = likelihood.site;
+        let blur = (likelihood.usual_mounting(), site.space.cell().max());
+        let (points, widths) = at_best_elevations(likelihood, blur).unzip();
+        let raised = points.as_ref().map(|own| site.space.rays(own));
+        let (points, widths) =
+            (points.map_or(Cow::from(&site.candidates), Cow::from), widths.unwrap_or_default());
+        let empty = |_| [(); 3].map(|()| Vec::with_capacity(points.len()));
+        let mut densities: Vec<_> = likelihood.arrays.iter().map(empty).collect();
+        let keep = |array: usize, start: usize, own: &Densities| {
+            for (to, from) in
+                densities[array].iter_mut().zip([&own.direct, &own.scattered, &own.paths])
+            {
+                to.extend(
+                    from[..from.len().min(points.len() - start)].iter().map(|&own| own as f32),
+                );
+            }
+        };
+        let mut surface =
+            likelihood.surface((&points, raised.as_ref().unwrap_or(&site.rays)), blur, keep);
+        surface.values.iter_mut().zip(&widths).for_each(|(value, width)| *value *= width);
+        let highest =
+            surface.values.iter().fold(0.0, |most, &own| if own > most { own } else { most });
+        Self { points, widths, surface, highest, densities }
+    }
+
+    /// The QUBO for at most one source. Any beats none, and no two beat the best one.
+    pub fn one_source(&self, likelihood: &Likelihood, gamma: f64) -> Sources {
+        let mut problem = self.atoms(likelihood, gamma, None);
+        let (dearest, best) =
+            (problem.costs.iter().copied().fold(0.0, f64::max), problem.best_earning());
+        problem.costs.iter_mut().for_each(|cost| *cost -= dearest + gamma);
+        Sources { crowding: STRICTNESS * (best + dearest + gamma), ..problem }
+    }
+
+    /// The QUBO for as many sources as earn a share `cost` of what the best one does.
+    pub fn several(
+        &self,
+        likelihood: &Likelihood,
+        gamma: f64,
+        arrays: &[Separated],
+        cost: f64,
+    ) -> Sources {
+        let mut problem = self.atoms(likelihood, gamma, Some(arrays));
+        let cost = cost * problem.best_earning();
+        problem.costs.iter_mut().for_each(|own| *own += cost);
+        problem
+    }
+
+    /// The cheapest candidate costs nothing.
+    fn atoms(&self, likelihood: &Likelihood, gamma: f64, apart: Option<&[Separated]>) -> Sources {
+        let (site, count) = (likelihood.site, self.points.len());
+        let mut unheard = vec![0.0; count];
+        for ((log, point), width) in unheard.iter_mut().zip(self.points.iter()).zip(&self.widths) {
+            *log = quick_log((width * site.space.prior(point, &site.model)) as f32);
+        }
+        let block = |(array, [direct, scattered, paths]): (usize, &[Vec<f32>; 3])| {
+            let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
+            let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (((gain, sum), d), s) in
+                        gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
+                    {
+                        *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
+                        *sum += quick_log(*s);
+                    }
+                },
+            );
+            let known =
+                likelihood.arrays[array].direct.iter().map(|peak| peak.path + 1).max().unwrap_or(1);
+            let overlap = apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
+            let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
+            SourceAtoms {
+                gains,
+                // Adding 2^23 leaves a small whole number in a float's last bits.
+                paths: paths.iter().map(|path| (path + 8_388_608.0).to_bits() as u8).collect(),
+                overlap: overlap.into_iter().map(|share| (STRICTNESS * share) as f32).collect(),
+                turn: if site.space.is_far() { turns.round() as usize } else { 0 },
+            }
+        };
+        let mut arrays: Vec<_> = self.densities.iter().enumerate().map(block).collect();
+        apart.inspect(|all| Envelopes::new(all).pair(&mut arrays, site.model.synchrony));
+        arrays
+            .iter_mut()
+            .for_each(|own| own.gains.iter_mut().for_each(|gain| *gain *= gamma as f32));
+        let top = unheard.iter().fold(f32::MIN, |most, &own| if own > most { own } else { most });
+        let costs = unheard.iter().map(|log| gamma * f64::from(top - log)).collect();
+        Sources { arrays, costs, crowding: 0.0, constant: 0.0, mu: 1.0 }
+    }
+}
+
+/// The candidates, each with the radians of elevation that it stands for. Where that is sought, each
+/// azimuth takes the one with the most mass, of the horizon and those that the arrays measure.
+fn at_best_elevations(likelihood: &Likelihood, blur: (f64, f64)) -> Option<(Vec<Point>, Vec<f64>)> {
+    let (site, space, [low, high]) =
+        (likelihood.site, &likelihood.site.space, likelihood.site.space.limits()[1]);
+    let mut heard = (space.is_far() && high > low).then(Vec::new)?;
+    for (evidence, receiver) in likelihood.arrays.iter().zip(&site.receivers) {
+        let (aperture, normal) = (&receiver.aperture, receiver.aperture.axes[2]);
+        for (peak, side) in evidence.direct.iter().flat_map(|peak| [(peak, 1.0), (peak, -1.0)]) {
+            let [x, y, z] =
+                aperture.direction(&aperture.wave(&peak.centre), &normal.map(|own| side * own));
+            let is_told = aperture.rank > 1 || aperture.axes[0][2].abs() > GRAZING;
+            let at = Point::new(y.atan2(x), (z.asin() * f64::from(is_told)).clamp(low, high), 0.0);
+            heard.push((peak.weight * space.prior(&at, &site.model), at, peak));
+        }
+    }
+    heard.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let horizon =
+        heard.first().map(|own| (0.0, Point::new(own.1.x, site.candidates[0].y, 0.0), own.2));
+    let (mut points, mut levels) = (site.candidates.clone(), Vec::<f64>::new());
+    let (mut best, mut widths) = (vec![f64::MIN; points.len()], vec![1.0; points.len()]);
+    for (_, at, peak) in horizon.into_iter().chain(heard) {
+        let (level, scale) = (at.y, at.y.cos() / site.candidates[0].y.cos());
+        let precision = (peak.root * space.slopes(&at, &at).column(1)).norm_squared();
+        let width = (TAU / (precision + site.model.elevation.powi(-2))).sqrt().max(blur.1);
+        let apart = (width * LEVEL_SPACING).min(blur.1 / LEVEL_SPACING);
+        if levels.len() == MOST_ELEVATIONS || levels.iter().any(|own| (own - level).abs() <= apart)
+        {
+            continue;
+        }
+        levels.push(level);
+        let raised: Vec<_> =
+            site.candidates.iter().map(|at| Point::new(at.x, level, 0.0)).collect();
+        let [xs, ys] = [0, 1].map(|axis| site.rays[axis].iter().map(|part| part * scale).collect());
+        let surface = likelihood.surface(
+            (&raised, &[xs, ys, vec![level.sin(); raised.len()]]),
+            blur,
+            |_, _, _| (),
+        );
+        for (at, log) in
+            surface.values.iter().map(|own| (own * width).ln() + surface.offset).enumerate()
+        {
+            if log > best[at] {
+                (points[at], best[at], widths[at]) = (raised[at], log, width);
+            }
+        }
+    }
+    Some((points, widths))
+}

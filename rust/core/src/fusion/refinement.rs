@@ -1,0 +1,148 @@
+//! From a candidate to the nearest maximum of the likelihood, off the grid.
+
+use super::likelihood::{factors, log_sum, Likelihood};
+use super::space::Point;
+use crate::constants::*;
+use crate::evidence::{Peak, Ray};
+use nalgebra::{Matrix3, Matrix4};
+
+const MOST_STEPS: usize = 20;
+const HALVINGS: i32 = 6;
+/// A climb ends when a step promises less log-likelihood than this.
+const TOLERANCE: f64 = 1e-5;
+
+/// The likelihood round one point.
+pub struct Local {
+    pub point: Point,
+    pub log: f64,
+    gradient: Point,
+    /// Gauss and Newton's form of minus the Hessian. It is the identity along fixed coordinates.
+    pub precision: Matrix3<f64>,
+    /// The chance that each array hears the point directly.
+    pub hears: Vec<f64>,
+}
+
+impl Local {
+    pub fn new(likelihood: &Likelihood, point: Point) -> Self {
+        let (site, space) = (likelihood.site, &likelihood.site.space);
+        let pulls = likelihood.arrays.iter().zip(&site.poses).map(|(own, pose)| {
+            let ray = space.ray(&pose.centre, &point);
+            let seen = |peaks| if pose.sees(ray.x, ray.y) { peaks } else { &[][..] };
+            let [direct, scattered] =
+                [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, site.model.tail));
+            (own, direct, (scattered.0 + own.stray, scattered.1, scattered.2))
+        });
+        let pulls: Vec<_> = pulls.collect();
+        let parts = |blocked: f64, array: usize| {
+            let (own, direct, scattered) = &pulls[array];
+            let (heard, missed) = factors(blocked, own);
+            (heard, missed, heard * direct.0 + missed * scattered.0)
+        };
+        let log_of = |own: &(f64, f64)| {
+            own.1.ln() + (0..pulls.len()).map(|at| parts(own.0, at).2.ln()).sum::<f64>()
+        };
+        let logs: Vec<_> = likelihood.blockages.iter().map(log_of).collect();
+        let log = log_sum(logs.iter().copied());
+        let prior = |shift: f64| space.prior(&(point + Point::y() * shift), &site.model).ln();
+        let mut gradient = Point::y() * (prior(1e-5) - prior(-1e-5)) / 2e-5;
+        let (mut precision, mut hears) = (Matrix3::zeros(), Vec::new());
+        for (array, (_, direct, scattered)) in pulls.iter().enumerate() {
+            let (mut on_direct, mut on_scattered) = (0.0, 0.0);
+            for (blockage, own) in likelihood.blockages.iter().zip(&logs) {
+                let ((heard, missed, whole), chance) =
+                    (parts(blockage.0, array), (own - log).exp());
+                on_direct += chance * heard / whole;
+                on_scattered += chance * missed / whole;
+            }
+            let slopes = space.slopes(&site.poses[array].centre, &point);
+            gradient += slopes.tr_mul(&(direct.1 * on_direct + scattered.1 * on_scattered));
+            precision +=
+                slopes.tr_mul(&((direct.2 * on_direct + scattered.2 * on_scattered) * slopes));
+            hears.push(on_direct * direct.0);
+        }
+        let largest = precision.trace();
+        for axis in 0..3 {
+            match space.extent(axis) {
+                0.0 => hold(&mut precision, &mut gradient, axis),
+                extent => precision[(axis, axis)] += 12.0 / (extent * extent) + 1e-13 * largest,
+            }
+        }
+        Self { point, log: log + prior(0.0), gradient, precision, hears }
+    }
+
+    /// The nearest maximum within the limits, by iteratively reweighted least squares.
+    pub fn climb(likelihood: &Likelihood, start: Point) -> Self {
+        let (space, mut local) = (&likelihood.site.space, Self::new(likelihood, start));
+        for _ in 0..MOST_STEPS {
+            let (point, mut matrix, mut gradient) = (local.point, local.precision, local.gradient);
+            for (axis, [low, high]) in space.limits().into_iter().enumerate() {
+                if point[axis] <= low && gradient[axis] <= 0.0
+                    || point[axis] >= high && gradient[axis] >= 0.0
+                {
+                    hold(&mut matrix, &mut gradient, axis);
+                }
+            }
+            let step = matrix.cholesky().map(|root| root.solve(&gradient));
+            let Some(step) = step.filter(|step| step.dot(&gradient) > TOLERANCE) else { break };
+            let tried =
+                |halved| Self::new(likelihood, space.clamped(point + step / 3f64.powi(halved)));
+            let Some(higher) = (0..HALVINGS).map(tried).find(|new| new.log > local.log) else {
+                break;
+            };
+            local = higher;
+        }
+        local
+    }
+
+    /// Climbs while the blur of a cell shrinks away, so that a sharp peak is not lost between steps.
+    /// It ends at the least error of mounting.
+    pub fn focus(likelihood: &Likelihood, mut point: Point) -> Self {
+        let (space, least) = (&likelihood.site.space, LEAST_MOUNTING.powi(2));
+        let cell = CELL_VARIANCE * space.cell().max().powi(2);
+        let peaks = likelihood.arrays.iter().flat_map(|own| &own.direct);
+        let (sharpest, mut share) =
+            (peaks.map(Peak::sharpness).fold(0.0, f64::max).min(1.0 / least), 1.0);
+        loop {
+            let angle = |centre: &Point| {
+                cell * if space.is_far() {
+                    1.0
+                } else {
+                    space.ray(centre, &point).w.powi(2).min(1.0 / cell)
+                }
+            };
+            let widest =
+                likelihood.site.poses.iter().map(|pose| angle(&pose.centre)).fold(0.0, f64::max);
+            let mounting = share * likelihood.usual_mounting();
+            if share < 1.0 && (mounting + share * widest) * sharpest < 1.0 {
+                return Self::climb(&likelihood.blurred(least, |_| 0.0), point);
+            }
+            point = Self::climb(
+                &likelihood.blurred(mounting, |pose| share * angle(&pose.centre)),
+                point,
+            )
+            .point;
+            share /= FOCUS_RATIO;
+        }
+    }
+
+    /// The log of a maximum's mass by Laplace's method, up to a constant.
+    pub fn log_mass(&self) -> f64 {
+        self.log - self.precision.determinant().max(1e-300).ln() / 2.0
+    }
+}
+
+/// Some peaks' density at a ray, its gradient, and the curvature that bounds it.
+fn pull(peaks: &[Peak], ray: &Ray, tail: f64) -> (f64, Ray, Matrix4<f64>) {
+    peaks.iter().fold((0.0, Ray::zeros(), Matrix4::zeros()), |sum, peak| {
+        let density = peak.at(ray, tail);
+        let stiffness =
+            peak.root.tr_mul(&peak.root) * (density / (1.0 + peak.distance(ray) / (2.0 * tail)));
+        (sum.0 + density, sum.1 + stiffness * (peak.centre - ray), sum.2 + stiffness)
+    })
+}
+
+fn hold(matrix: &mut Matrix3<f64>, gradient: &mut Point, axis: usize) {
+    matrix.fill_row(axis, 0.0);
+    matrix.fill_column(axis, 0.0);
+    (matrix[(axis, axis)], gradient[axis]) = (1.0, 0.0);
+}

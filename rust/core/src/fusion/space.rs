@@ -1,0 +1,130 @@
+//! Search spaces. Bearings and positions differ in nothing else.
+
+use crate::constants::Model;
+use crate::error::{ensure_finite, Error, Result};
+use crate::evidence::{elevation_prior, Ray};
+use nalgebra::{Matrix4x3, Vector3};
+use std::f64::consts::{PI, TAU};
+
+/// Azimuth and elevation in radians and a zero, or x, y and z in metres.
+pub type Point = Vector3<f64>;
+
+#[derive(Clone, Debug)]
+pub enum Space {
+    /// `bins` azimuths from -pi, and the limits of the elevation.
+    Bearings { bins: usize, elevations: [f64; 2] },
+    /// A box cut into cells, z varying fastest. Equal limits fix a coordinate.
+    Positions { limits: [[f64; 2]; 3], counts: [usize; 3] },
+}
+
+/// Points as unit vectors or as places, with a vector for each coordinate.
+pub type Rays = [Vec<f64>; 3];
+
+impl Space {
+    pub fn is_far(&self) -> bool {
+        matches!(self, Self::Bearings { .. })
+    }
+
+    pub fn limits(&self) -> [[f64; 2]; 3] {
+        match *self {
+            Self::Bearings { elevations, .. } => [[f64::MIN, f64::MAX], elevations, [0.0; 2]],
+            Self::Positions { limits, .. } => limits,
+        }
+    }
+
+    /// The coordinates that are sought.
+    pub fn free(&self) -> Vec<usize> {
+        let limits = self.limits();
+        (0..3).filter(|&axis| limits[axis][1] > limits[axis][0]).collect()
+    }
+
+    pub fn extent(&self, axis: usize) -> f64 {
+        let [low, high] = self.limits()[axis];
+        if self.is_far() && axis == 0 {
+            TAU
+        } else {
+            high - low
+        }
+    }
+
+    /// A candidate's cell. That of a bearing spans no elevation.
+    pub fn cell(&self) -> Point {
+        match *self {
+            Self::Bearings { bins, .. } => Point::new(TAU / bins as f64, 0.0, 0.0),
+            Self::Positions { counts, .. } => {
+                Point::from_fn(|axis, _| self.extent(axis) / counts[axis] as f64)
+            }
+        }
+    }
+
+    pub(super) fn candidates(&self) -> Result<Vec<Point>> {
+        ensure_finite("the search's limits", self.limits().into_iter().flatten())?;
+        let (cell, counts) = match *self {
+            Self::Bearings { bins, .. } => (self.cell(), [bins, 1, 1]),
+            Self::Positions { counts, .. } => (self.cell(), counts),
+        };
+        if counts.contains(&0) || self.free().is_empty() || cell.min() < 0.0 {
+            return Err(Error::Invalid("the search space is empty"));
+        }
+        let first = match self {
+            Self::Bearings { .. } => self.clamped(Point::new(-PI, 0.0, 0.0)),
+            Self::Positions { limits, .. } => Point::from(limits.map(|[low, _]| low)) + cell / 2.0,
+        };
+        let at = |index: usize| {
+            let steps =
+                [index / counts[2] / counts[1], index / counts[2] % counts[1], index % counts[2]];
+            first + cell.component_mul(&Point::from(steps.map(|step| step as f64)))
+        };
+        Ok((0..counts.iter().product()).map(at).collect())
+    }
+
+    pub fn clamped(&self, point: Point) -> Point {
+        let limits = self.limits();
+        Point::from_fn(|axis, _| point[axis].clamp(limits[axis][0], limits[axis][1]))
+    }
+
+    /// From one point to another, the short way round.
+    #[inline]
+    pub fn offset(&self, from: &Point, to: &Point) -> Point {
+        let mut offset = to - from;
+        if self.is_far() && offset[0].abs() > PI {
+            offset[0] -= TAU * (offset[0] / TAU + 0.5f64.copysign(offset[0])) as i64 as f64;
+        }
+        offset
+    }
+
+    /// The ray from an array's centre to a point.
+    pub fn ray(&self, centre: &Point, point: &Point) -> Ray {
+        if self.is_far() {
+            let ((sin, cos), (up, level)) = (point.x.sin_cos(), point.y.sin_cos());
+            return Ray::new(cos * level, sin * level, up, 0.0);
+        }
+        (point - centre).push(1.0) / ((point - centre).norm_squared() + 1e-12).sqrt()
+    }
+
+    /// That ray's derivatives by the point's coordinates.
+    pub fn slopes(&self, centre: &Point, point: &Point) -> Matrix4x3<f64> {
+        let ray = self.ray(centre, point);
+        if self.is_far() {
+            let up = self.ray(centre, &(point + Point::y() * PI / 2.0));
+            return Matrix4x3::from_columns(&[Ray::new(-ray.y, ray.x, 0.0, 0.0), up, Ray::zeros()]);
+        }
+        (Matrix4x3::identity() - ray * ray.xyz().transpose()) * ray.w
+    }
+
+    pub fn rays(&self, points: &[Point]) -> Rays {
+        let ray = |at: &Point| if self.is_far() { self.ray(at, at).xyz() } else { *at };
+        let rays: Vec<_> = points.iter().map(ray).collect();
+        std::array::from_fn(|axis| rays.iter().map(|ray| ray[axis]).collect())
+    }
+
+    /// The prior on a free elevation. Any other is flat.
+    pub fn prior(&self, point: &Point, model: &Model) -> f64 {
+        match self {
+            Self::Bearings { elevations: [low, high], .. } if high > low => {
+                elevation_prior(point.y, model)
+            }
+            _ => 1.0,
+        }
+    }
+}
