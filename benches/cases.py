@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 import caim
 from caim._types import Floats
 from caim.channel import Radios, Room, simulate
 from caim.evaluation import Setting
+from caim.geometry import SPEED_OF_LIGHT as LIGHT
 from caim.geometry import azimuth_of, wrap_angle
 from caim.results import CHI_SQUARE_95
 
@@ -140,6 +142,29 @@ def office(
         yield Case(listed, csi, hertz, [source], ((0, width), (0, depth), source[2]))
 
 
+def office_mixtures(data: Path, count: int, seed: int, sources: int) -> Iterator[Case]:
+    """As `mixtures` with six arrays, but in the ray-traced office."""
+    stored, rng = dict(np.load(data / "rooms" / "office.npz")), np.random.default_rng(seed)
+    places, (width, depth, _) = stored["source"], stored["size"]
+    for scene in range(count):
+        points = rng.choice(len(places), sources, replace=False)
+        while sources > 1 and pdist(places[points]).min() < 2:
+            points = rng.choice(len(places), sources, replace=False)
+        tones, radios = (
+            np.sort(rng.integers(24, 40, 200)),
+            replace(RADIOS, seed=seed * 1000 + scene),
+        )
+        hertz, sent = stored["frequency"][tones], rng.normal(size=(sources, 1, 200, 2)) @ [1, 1j]
+        arrays, csi = [], []
+        for index, elements in enumerate(stored["elements"]):
+            arrays.append(radios.mounted(index, array_at(elements)))
+            heard = (stored["csi"][points, index][..., tones] * sent).sum(axis=0)
+            heard *= radios.chains(index, 8, hertz) * np.exp(2j * np.pi * rng.random(200))
+            heard /= np.sqrt(np.mean(np.abs(heard) ** 2))
+            csi.append(heard + rng.normal(0, 0.1 / 2**0.5, (*heard.shape, 2)) @ [1, 1j])
+        yield Case(arrays, csi, hertz, places[points], ((0, width), (0, depth), places[0, 2]))
+
+
 def array_at(elements: Floats, **mounting: Any) -> caim.Array:
     """An array from element positions in the room's frame."""
     return caim.Array(elements - elements.mean(axis=0), position=elements.mean(axis=0), **mounting)
@@ -216,6 +241,53 @@ def bluetooth_pairs(data: Path) -> Iterator[Case]:
                 yield replace(first, csi=csi, frequency=hertz, truths=truths)
 
 
+def bluetooth_panels(data: Path) -> Iterator[Case]:
+    """The bearing of each point from each panel alone."""
+    for case in bluetooth(data):
+        for array, csi in zip(case.arrays, case.csi, strict=True):
+            truth = float(azimuth_of(case.truths[0] - array.centre))
+            yield Case([array], [csi], case.frequency, [truth])
+
+
+def circles(
+    data: Path, packets: int, places: int = 1, headings: bool = True, count: int = 20, seed: int = 0
+) -> Iterator[Case]:
+    """A Bluetooth circle's bearings from each place, or positions from some drawn at random.
+
+    Without `headings` the circle is taken to face +x, which is up to 38 degrees wrong.
+    """
+    stored, rng = dict(np.load(data / "ble" / "circle.npz")), np.random.default_rng(seed)
+    offsets, every = stored["elements"] - stored["elements"].mean(axis=0), len(stored["receivers"])
+    for beacon, source in enumerate(stored["beacons"]):
+        drawn = [rng.permutation(every)[:places] for _ in range(count)]
+        for chosen in drawn if places > 1 else np.arange(every)[:, None]:
+            arrays, csi = [], []
+            for at in chosen:
+                turn = stored["heading"][at, beacon] * headings
+                arrays.append(
+                    caim.Array(offsets, position=stored["receivers"][at], orientation=turn)
+                )
+                heard = stored["csi"][(stored["place"] == at) & (stored["beacon"] == beacon)]
+                csi.append(np.hstack(heard[:packets]))
+            if places > 1:
+                yield Case(arrays, csi, 2.44e9, [np.r_[source[:2], 1.3]], ((-3, 15), (-15, 3), 1.3))
+            else:
+                yield Case(arrays, csi, 2.44e9, [stored["bearing"][chosen[0], beacon]])
+
+
+def massive_mimo(data: Path) -> Iterator[Case]:
+    """Eight antennas of a line, less the chain phases of captures at other known places."""
+    stored = dict(np.load(data / "mamimo" / "line.npz"))
+    elements, hertz = stored["elements"], stored["frequency"]
+    ranges = np.linalg.norm(stored["truth64"][:, None] - elements, axis=2)[..., None]
+    chains = np.hstack(stored["csi64"][:, 28:36] * np.exp(2j * np.pi * hertz / LIGHT * ranges))
+    phases = np.exp(1j * np.angle(np.linalg.eigh(chains @ chains.conj().T)[1][:, -1:]))
+    array = array_at(elements, field_of_view=(0, 180))
+    for csi, source in zip(stored["csi"], stored["truth"], strict=True):
+        truth = float(azimuth_of(source - array.centre))
+        yield Case([array], [(csi / phases)[..., None]], hertz, [truth])
+
+
 def intel(data: Path) -> Iterator[Case]:
     """One Intel 5300 at known angles, less the chain phases that the recording's notes give."""
     stored = dict(np.load(data / "intel" / "angles.npz"))
@@ -230,9 +302,7 @@ def techtile(data: Path, every: int = 1) -> Iterator[Case]:
     stored = dict(np.load(data / "techtile" / "rover.npz"))
     elements, sources, hertz = stored["elements"], stored["source"], float(stored["frequency"])
     ranges = np.linalg.norm(sources[:, None] - elements, axis=2)
-    chains = (
-        stored["csi"] / np.abs(stored["csi"]) * np.exp(2j * np.pi * hertz / 299_792_458 * ranges)
-    )
+    chains = stored["csi"] / np.abs(stored["csi"]) * np.exp(2j * np.pi * hertz / LIGHT * ranges)
     known = np.nan_to_num(chains[stored["run"] % 2 == 1])
     phases = np.angle(np.linalg.eigh(known.T @ known.conj())[1][:, -1])
     array = array_at(elements)

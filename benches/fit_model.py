@@ -1,18 +1,20 @@
-"""Fit the model's constants, and print them for rust/core/src/estimate/parameters.rs.
+"""Fit the estimator's constants, and write them into rust/core/src/constants.rs.
 
-Usage: python benches/fit_model.py one|several [--sweeps N] [--only NAME ...] [--data FOLDER]
+Usage: python benches/fit_model.py one|several [--rounds 15] [--only NAME ...] [--write]
 
-From the present values, each constant in turn is scaled up and down, and moves if the loss on the
-same scenes falls by more than two standard errors. The scenes have seeds that no reported figure
-uses. The office and Techtile take no part.
+The loss is a sum of proper scores: the logarithm of the error for the answer, and the quantile
+score for its 95 % region; or, for several sources, the OSPA distance. It falls by simultaneous
+perturbation (Spall, 1992) in the constants' logarithms, from their present values. Simulated scenes
+have seeds that no reported figure uses, and only the office's first half takes part.
 """
 
 import argparse
+import re
 import warnings
-from collections.abc import Iterable
-from itertools import product
+from collections.abc import Iterable, Iterator
+from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cases
 import numpy as np
@@ -27,116 +29,171 @@ from caim.channel import Radios
 from caim.estimation.sites import SHARED_SITES
 from caim.results import CHI_SQUARE_95
 
+CONSTANTS = Path(__file__).parents[1] / "rust" / "core" / "src" / "constants.rs"
 SEED = 11
-SEVERAL = ("whitening", "synchrony", "source_cost", "mixture_lead", "turn_residual", "sameness")
-# The factor that is tried, where it is not 2.
-FACTORS = {
-    "path_preference": 1.4, "spectrum_window": 1.4, "source_cost": 1.25, "mixture_lead": 1.15,
-    "sameness": 1.1, "mounting": 1.5, "error_bar": 1.25, "blocked_if_obstructed": 1.5,
-}  # fmt: skip
-# The weight of the error bar's loss beside the logarithm of the error.
-HONESTY = 2.0
+# Beside the logarithm of the error: the error bar's weight, and a false warning's cost.
+HONESTY, FALSE_WARNING = 1.5, 0.25
+# In logarithms: a perturbation, the step for a unit of slope, and the longest step.
+PROBE, PACE, LONGEST_STEP = 0.25, 8.0, 0.2
+# A scene that jumps to another mode must not decide a round.
+WORST_CHANGE = 1.5
+# Pairs of evaluations in a round.
+PAIRS = {"one": 3000, "several": 600}
+# Shares, which must stay below 1.
+SHARES = ("blocked_", "stray", "core_share", "_cost", "_likeness", "_strength")
 
 
-def one_source_sets(data: Path) -> Iterable[tuple[float, Iterable[Case]]]:
-    """Each set of scenes with its weight."""
+class Group(NamedTuple):
+    """Scenes of one kind. `clean` ones give no cause for a warning."""
+
+    weight: float
+    scenes: Iterable[Case]
+    clean: bool = False
+
+
+def one_source_groups(data: Path) -> Iterator[Group]:
     split = {"partitions": cases.PARTITIONS, "scatterers": 10}
-    yield 3, cases.rooms(100, SEED)
-    yield 3, cases.rooms(100, SEED + 1, room=split, radios=Radios())
-    yield 2, cases.rooms(80, SEED + 2, 4, 3, room=cases.PLAIN)
-    yield 2, cases.rooms(60, SEED + 3, 6, 8, room=split)
-    yield 1, cases.rooms(50, SEED + 5, 4, 8, subcarriers=1, snapshots=20)
-    channels = ("B3-LoS", "A1-NLoS", "B3-NLoS", "C2-NLoS", "TGn-B", "TGn-D")
-    settings: list[dict[str, Any]] = [
-        {"bearings": "circle"}, {"blocked": 2}, {"subcarriers": 1}, {"arrays": 1}, {"snr": 20},
-        {"scenario": "free-space", "snr": 10}, {"task": "position", "blocked": 2},
-        {"task": "position", "scenario": "B3-NLoS"}, *({"scenario": name} for name in channels),
+    yield Group(1.5, cases.rooms(200, SEED), True)
+    yield Group(1, cases.rooms(150, SEED + 1, 4, 3, room=split, radios=Radios()))
+    yield Group(1, cases.rooms(100, SEED + 2, 6, 8, room=split))
+    yield Group(0.5, cases.rooms(100, SEED + 3, 4, 8, subcarriers=1, snapshots=20))
+    for size in ((4, 3), (4, 4), (6, 8)):
+        drawn = (cases.office(data, *size, 40, range(75), SEED + more) for more in range(4))
+        yield Group(2, [case for scenes in drawn for case in scenes], True)
+    channels = ("B3-LoS", "C2-LoS", "A1-NLoS", "B3-NLoS", "C2-NLoS", "TGn-B", "TGn-D", "TGn-E")
+    settings: list[tuple[float, dict[str, Any]]] = [
+        (2, {"bearings": "circle"}), (3, {"blocked": 2}), (3, {"subcarriers": 1}),
+        (1, {"arrays": 1}), (1, {"snr": 20}), (0.5, {"scenario": "free-space", "snr": 10}),
+        (1, {"task": "position", "blocked": 2}), (0.5, {"task": "position", "scenario": "B3-NLoS"}),
+        *((0.7, {"scenario": name}) for name in channels),
     ]  # fmt: skip
-    for index, setting in enumerate(settings):
-        yield 1, cases.drawn(60, SEED + index, **setting)
-    yield 1, cases.intel(data)
-    yield 1, list(cases.bluetooth(data, parts=8))[::4]
-    for name, parts in product(("los", "nlos"), (1, 4)):
-        yield 0.2, list(cases.wifi_bearings(data, name, parts))[parts % 3 :: 8]
+    for index, (weight, setting) in enumerate(settings):
+        yield Group(weight, cases.drawn(int(300 * weight), SEED + index, **setting))
+    yield Group(0.7, cases.intel(data), True)
+    yield Group(1, cases.massive_mimo(data), True)
+    yield Group(1, cases.bluetooth(data, parts=2), True)
+    yield Group(0.3, cases.bluetooth(data, (0, 2.5), calibrated=True, parts=2))
+    yield Group(0.5, cases.bluetooth_panels(data), True)
+    for packets in (1, 30):
+        yield Group(0.5, cases.circles(data, packets), True)
+    yield Group(1, cases.circles(data, 10, 4, count=60, seed=SEED), True)
+    yield Group(1.5, cases.circles(data, 10, 8, False, count=60, seed=SEED))
+    for name in ("los", "nlos"):
+        for parts in (1, 4):
+            yield Group(0.8 / parts, cases.wifi_bearings(data, name, parts), name == "los")
 
 
-def several_source_sets(data: Path) -> Iterable[tuple[float, Iterable[Case]]]:
-    """Each set of scenes with its weight."""
-    for index, (sources, arrays) in enumerate(((1, 6), (3, 6), (3, 4), (5, 6))):
-        yield 1, cases.mixtures(15, SEED + index, sources, arrays)
-        plain = cases.mixtures(15, SEED + index, sources, arrays, room=cases.PLAIN)
-        yield 1, cases.unsynchronised(plain)
-    yield 1, cases.rooms(30, SEED, 4, 4, 3, snapshots=12)
-    yield 0.5, cases.mixtures(10, SEED, 3, 6, sending="turns")
-    yield 0.5, cases.bluetooth(data)
-    yield 0.5, list(cases.bluetooth_pairs(data))[::3]
-    yield 0.3, list(cases.talkers(data))[::2]
+def several_source_groups(data: Path) -> Iterator[Group]:
+    for index, (sources, arrays) in enumerate(((3, 6), (3, 4), (5, 6))):
+        yield Group(2, cases.mixtures(120, SEED + index, sources, arrays))
+        apart = cases.unsynchronised(cases.mixtures(80, SEED + 3 + index, sources, arrays))
+        yield Group(1, apart)
+        yield Group(1, cases.mixtures(80, SEED + index, sources, arrays, room=cases.PLAIN))
+    yield Group(1, cases.mixtures(60, SEED, 1, 4))
+    yield Group(1, cases.rooms(120, SEED, 4, 4, 3, snapshots=12))
+    yield Group(0.5, cases.mixtures(40, SEED, 3, 6, sending="turns"))
+    yield Group(0.3, cases.bluetooth_pairs(data))
+    yield Group(0.5, cases.talkers(data))
+    alone = [cases.bluetooth(data), cases.bluetooth_panels(data), cases.circles(data, 200)]
+    alone += [cases.circles(data, 10, 4, seed=SEED), cases.circles(data, 10, 8, False, seed=SEED)]
+    yield from (Group(0.3, scenes) for scenes in alone)
 
 
-def one_source_loss(case: Case, typical: float) -> float:
-    """The log of the error, and the pinball loss that is least when 95 % are covered."""
+def one_source_loss(case: Case, typical: float, clean: bool) -> float:
+    """The quantile score is of the logarithm of the error in units of the 95 % region."""
     result = case.solve()
     error = case.error(result)
-    loss = float(np.log(error + 0.3 * typical))
-    if not result.detected:
-        return loss
     radius = error / result.std / CHI_SQUARE_95[1] ** 0.5
     if case.region is not None:
         miss = (result.position - case.truths[0])[:2]
         radius = (miss @ np.linalg.solve(result.covariance[:2, :2], miss) / CHI_SQUARE_95[2]) ** 0.5
-    excess = float(np.log(radius + 1e-3).clip(-3, 2))
-    return loss + HONESTY * max(0.95 * excess, -0.05 * excess)
+    excess = float(np.log(radius + 1e-9)) * result.detected
+    honesty = HONESTY * max(0.95 * excess, -0.05 * excess)
+    return np.log(error + typical / 4) + honesty + FALSE_WARNING * (clean and bool(result.warnings))
 
 
-def several_source_loss(case: Case, typical: float) -> float:
-    """Missed and false sources with the count left open, and missed ones with it given."""
-    reach, loss = 10.0 if case.region is None else 1.0, 0.0
-    for count in (None, len(case.truths))[: len(case.truths)]:
+def several_source_loss(case: Case, typical: float, clean: bool) -> float:
+    """The OSPA distance with the count left open, and with it given, over its cut-off."""
+    reach, truths, losses = 15.0 if case.region is None else 1.5, len(case.truths), []
+    for count in (None, truths)[:truths]:
         found = case.solve_all(count=count)
-        errors = [[case.error(each, k) for k in range(len(case.truths))] for each in found]
-        apart = np.minimum(np.reshape(errors, (-1, len(case.truths))) / reach, 1.5) / 1.5
-        matched = apart[linear_sum_assignment(apart)]
-        loss += matched.sum() + (len(found) + len(case.truths) - 2 * len(matched)) * 0.7
-    return loss / len(case.truths) ** 0.5
+        errors = [[case.error(each, k) for k in range(truths)] for each in found]
+        apart = np.minimum(np.reshape(errors, (-1, truths)) / reach, 1)
+        missing = abs(len(found) - truths)
+        losses.append(
+            (apart[linear_sum_assignment(apart)].sum() + missing) / max(len(found), truths)
+        )
+    return 4 * float(np.mean(losses))
+
+
+STAGES = {
+    "one": (one_source_groups, one_source_loss),
+    "several": (several_source_groups, several_source_loss),
+}
+# No second source pays while the constants of one are fitted.
+HELD: dict[str, dict[str, float]] = {"one": {"source_cost": 1.0}, "several": {}}
+# Forked workers inherit the scenes, each with its group's median error and whether it is clean.
+SCENES: list[tuple[Case, float, bool]] = []
+
+
+def probe(job: tuple[str, int, dict[str, float], dict[str, float]]) -> Floats:
+    """One scene's loss under each of two models."""
+    stage, scene, *models = job
+    losses = []
+    for model in models:
+        SHARED_SITES.change_model(model | HELD[stage])
+        losses.append(STAGES[stage][1](*SCENES[scene]))
+    return np.array(losses)
+
+
+def fit(stage: str, values: dict[str, float], chances: Floats, rounds: int) -> dict[str, float]:
+    """The mean, in logarithms, over the last third of the rounds."""
+    rng, logs, path = np.random.default_rng(SEED), np.log(list(values.values())), []
+    is_share = [any(part in name for part in SHARES) for name in values]
+    highest = np.where(is_share, -PROBE - 0.02, np.inf)
+
+    def model(at: Floats) -> dict[str, float]:
+        return dict(zip(values, np.exp(at).tolist(), strict=True))
+
+    with get_context("fork").Pool() as pool:
+        for turn in range(rounds):
+            probes = rng.choice([-PROBE, PROBE], (PAIRS[stage], len(logs)))
+            drawn = zip(rng.choice(len(SCENES), len(probes), p=chances), probes, strict=True)
+            jobs = [(stage, at, model(logs + own), model(logs - own)) for at, own in drawn]
+            losses = np.array(pool.map(probe, jobs, 20))
+            changes = np.clip(losses @ [1, -1], -WORST_CHANGE, WORST_CHANGE)
+            slopes = changes @ probes / (2 * PROBE**2 * len(probes))
+            logs = np.minimum(logs - np.clip(PACE * slopes, -LONGEST_STEP, LONGEST_STEP), highest)
+            path.append(logs)
+            print(f"round {turn + 1}: loss {losses.mean():.3f}", flush=True)
+    mean = model(np.mean(path[2 * rounds // 3 :], axis=0))
+    return {name: float(f"{value:.2g}") for name, value in mean.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("stage", choices=("one", "several"))
-    parser.add_argument("--sweeps", type=int, default=1)
-    parser.add_argument("--only", nargs="+", metavar="NAME")
+    parser.add_argument("stage", choices=STAGES)
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="hold the other constants")
+    parser.add_argument("--write", action="store_true", help="put the values in constants.rs")
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
-    several, values = arguments.stage == "several", _core.model_parameters()
-    make, loss = (
-        (several_source_sets, several_source_loss)
-        if several
-        else (one_source_sets, one_source_loss)
-    )
-    sets = [(weight, list(own)) for weight, own in make(arguments.data)]
-    typical = [float(np.median([c.error(c.solve()) for c in own[:30]])) for _, own in sets]
-    weights = np.concatenate([np.full(len(own), weight / len(own)) for weight, own in sets])
-    weights /= weights.sum()
-
-    def losses(tried: dict[str, float]) -> Floats:
-        SHARED_SITES.change_model(tried)
-        each = zip(sets, typical, strict=True)
-        return np.array([loss(case, usual) for (_, own), usual in each for case in own])
-
-    best = losses(values)
-    for name in (
-        arguments.only or [n for n in values if (n in SEVERAL) == several]
-    ) * arguments.sweeps:
-        for factor in FACTORS.get(name, 2.0) ** np.array([1, -1]):
-            tried = values | {name: float(f"{values[name] * factor:.2g}")}
-            changes = (found := losses(tried)) - best
-            gain = -weights @ changes
-            if gain > 2 * np.linalg.norm(weights * (changes + gain)):
-                values, best = tried, found
-            if gain > 0:
-                break
-        print(f"    {name} = {values[name]},", flush=True)
+    text, chances = CONSTANTS.read_text(encoding="utf-8"), []
+    section = text.partition(f"// Stage: {arguments.stage}.")[2].partition("// Stage:")[0]
+    values = {n: v for n, v in _core.model_parameters().items() if f"    {n} = " in section}
+    values = {name: values[name] for name in arguments.only or values}
+    for weight, scenes, clean in STAGES[arguments.stage][0](arguments.data):
+        listed = list(scenes)
+        typical = float(np.median([case.error(case.solve()) for case in listed[:60]]))
+        SCENES.extend((case, typical, clean) for case in listed)
+        chances += [weight / len(listed)] * len(listed)
+    fitted = fit(arguments.stage, values, np.divide(chances, sum(chances)), arguments.rounds)
+    for name, value in fitted.items():
+        print(f"{name}: {values[name]} -> {value}")
+        text = re.sub(rf"(?m)^    {name} = .*,$", f"    {name} = {value},", text)
+    if arguments.write:
+        CONSTANTS.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
