@@ -1,3 +1,5 @@
+from functools import partial
+
 import cases
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ def test_wifi_bearings(shared_data):
     assert np.median(errors(cases.wifi_bearings(shared_data, "los", 1))) <= 2.2
     cut = list(cases.wifi_bearings(shared_data, "los", 4))
     ours, theirs = (np.quantile(errors(cut, m), [0.5, 0.9]) for m in ("caim", "summed-beams"))
-    assert (ours <= [1.15, 0.7] * theirs).all()
+    assert (ours <= [1.1, 0.7] * theirs).all()
 
 
 @pytest.mark.slow
@@ -41,6 +43,31 @@ def test_the_ray_traced_office(shared_data):
 def test_an_intel_card_and_a_ceiling_of_antennas(shared_data):
     assert np.quantile(errors(cases.intel(shared_data)), 0.9) < 9
     assert np.median(errors(cases.techtile(shared_data, every=4))) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("make", "widest"),
+    [
+        (cases.massive_mimo, 12),
+        (partial(cases.circles, packets=200), 25),
+        (partial(cases.circles, packets=10, places=4), 6),
+        (cases.bluetooth_panels, 45),
+    ],
+)
+def test_one_real_source_counts_as_one_with_an_honest_error_bar(shared_data, make, widest):
+    scenes = list(make(shared_data))
+    results = [case.solve() for case in scenes]
+    assert np.mean(list(map(cases.Case.is_covered, scenes, results))) >= 0.85
+    assert 1.96 * np.median([each.std for each in results]) < widest
+    assert np.mean([bool(each.warnings) for each in results]) <= 0.2
+    assert np.mean([len(case.solve_all()) > 1 for case in scenes]) <= 0.1
+
+
+def test_wrong_headings_widen_the_error_bar_and_are_named(shared_data):
+    scenes = list(cases.circles(shared_data, 10, 8, headings=False))
+    results = [case.solve() for case in scenes]
+    assert np.mean(list(map(cases.Case.is_covered, scenes, results))) >= 0.75
+    assert np.mean(["rays miss" in " ".join(each.warnings) for each in results]) > 0.3
 
 
 def test_two_bluetooth_tags_and_three_talkers(shared_data):
