@@ -35,7 +35,7 @@ def rooms(data: Path, seed: int) -> Sets:
         scenes = cases.office(data, arrays, elements, band, range(150), seed)
         yield f"office, {arrays} x {elements}, {band} MHz", scenes, BEAMS
     yield (
-        "office's unseen half, 4 x 4, 40 MHz",
+        "office's second half, 4 x 4, 40 MHz",
         cases.office(data, 4, 4, 40, range(75, 150), seed),
         BEAMS,
     )
@@ -47,6 +47,7 @@ def rooms(data: Path, seed: int) -> Sets:
 
 def real(data: Path, seed: int) -> Sets:
     yield "Intel 5300 (deg)", cases.intel(data), (*BEAMS, "music")
+    yield "massive MIMO line (deg)", cases.massive_mimo(data), (*BEAMS, "music")
     for name in ("los", "nlos"):
         yield f"Wi-Fi {name}, whole arcs (deg)", cases.wifi_bearings(data, name, 1), BEARING_RIVALS
         yield f"Wi-Fi {name}, in four (deg)", cases.wifi_bearings(data, name, 4), BEARING_RIVALS
@@ -54,6 +55,10 @@ def real(data: Path, seed: int) -> Sets:
     yield "Bluetooth (m)", cases.bluetooth(data), POSITION_RIVALS
     yield "Bluetooth, calibrated (m)", cases.bluetooth(data, calibrated=True), POSITION_RIVALS
     yield "Bluetooth, calibrated, 3-D (m)", cases.bluetooth(data, (0, 2.5), True), POSITION_RIVALS
+    yield "Bluetooth circle, 150 packets (deg)", cases.circles(data, 200), BEARING_RIVALS
+    yield "Bluetooth circles, 4 places (m)", cases.circles(data, 10, 4), POSITION_RIVALS
+    crooked = cases.circles(data, 10, 8, headings=False)
+    yield "Bluetooth circles, 8 with wrong headings (m)", crooked, POSITION_RIVALS
     yield "Techtile (m)", cases.techtile(data, every=2), BEAMS[:1]
 
 

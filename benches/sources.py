@@ -99,7 +99,9 @@ def simulated(count: int, seed: int) -> None:
     print(f"3 in turn, 4 arrays of 4, 12 packets, count open: {score(turns, False)}\n")
 
 
-def recorded(data: Path) -> None:
+def recorded(data: Path, count: int, seed: int) -> None:
+    office = list(cases.office_mixtures(data, count, seed, 5))
+    print(f"5 at once in the ray-traced office, 6 arrays, count given: {score(office, True)}")
     pairs = list(cases.bluetooth_pairs(data))
     for method in ("caim", "summed-beams"):
         found = score(pairs, method != "caim", 0.5, method=method)
@@ -121,4 +123,4 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
     simulated(arguments.scenes, arguments.seed)
-    recorded(arguments.data)
+    recorded(arguments.data, arguments.scenes, arguments.seed)

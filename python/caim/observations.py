@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,6 +66,13 @@ class NoSignalError(ValueError):
     """An array has nothing usable, which is fatal only if no other has."""
 
 
+@cache
+def _all_live(count: int) -> Flags:
+    flags = np.ones(count, dtype=bool)
+    flags.flags.writeable = False
+    return flags
+
+
 def _highest(hertz: Floats) -> float:
     # Several times quicker than max() on a short vector.
     return float(hertz.item(hertz.argmax()))
@@ -116,7 +124,7 @@ def observe(
             samples = _checked_samples(array, label, captures[index])
             samples, hertz = _with_frequency(label, samples, frequencies[index])
             check_aperture(array, label, _highest(hertz))
-            raw = Observation(index, array, samples, hertz, np.ones(len(array), dtype=bool))
+            raw = Observation(index, array, samples, hertz, _all_live(len(array)))
             observations.append(_cleaned(raw, notes))
         except NoSignalError as error:
             dead.append(f"{label}: {error}")
@@ -271,7 +279,9 @@ def check_aperture(array: Array, label: str, hertz: float) -> None:
 def _cleaned(raw: Observation, notes: list[str]) -> Observation:
     samples, hertz, array, elements = raw.samples, raw.frequency, raw.array, raw.elements
     # Two passes without a copy clear nearly every capture.
-    if not (samples.all() and cmath.isfinite(np.vdot(samples, samples))):
+    if not (
+        np.count_nonzero(samples) == samples.size and cmath.isfinite(np.vdot(samples, samples))
+    ):
         finite = np.isfinite(samples)
         elements, subcarriers, packets = _good_parts(finite, finite & (samples != 0))
         for good, what in ((elements, "elements"), (packets, "packets")):

@@ -55,8 +55,8 @@ class Line:
         coherent = min(coherent, 2 * phases / CHOSEN["UNEVEN_LEVEL"])
         lasting = max(coherent - noise * (spare + spare**0.5), 0)
         signal = power - noise * (count - 1)
-        share = lasting / (signal + CHOSEN["SATURATION"] * lasting)
-        scatter = MODEL["per_residual"] * share + MODEL["per_fading"] * max(fading, 0) / signal
+        share, fading = (x / (signal + CHOSEN["SATURATION"] * x) for x in (lasting, max(fading, 0)))
+        scatter = MODEL["per_residual"] * share + MODEL["per_fading"] * fading
         loss = noise * power / signal**2 + scatter * (1 / spare + MODEL["unaveraged"])
         self.variance = loss / (2 * self.phases.var())
         self.height = np.sqrt(1 + 2 / (np.pi * self.variance))

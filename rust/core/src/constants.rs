@@ -282,7 +282,7 @@ pub const UNEVEN_LEVEL: f64 = 0.05;
 /// The share of the power that two elements are taken to distort.
 pub const PAIR_MISMATCH: f64 = 0.005;
 /// One over the most that a residual counts for, in units of its path's power.
-pub const SATURATION: f64 = 0.23;
+pub const SATURATION: f64 = 0.3;
 /// The least share of a path that is taken for signal, and its least loss.
 pub const LEAST_SIGNAL: f64 = 0.1;
 pub const LEAST_LOSS: f64 = 1e-12;

@@ -173,7 +173,7 @@ impl<'a> Fit<'a> {
             let noise = self.noise * (1.0 + self.beam_noise / signal) / signal + LEAST_LOSS;
             let (leakage, fading) = (self.leakage() / signal, self.fading * scale / signal);
             let lasting = (self.lasting[path] * scale + floor * spare) / signal;
-            let lasting = lasting / (1.0 + SATURATION * lasting);
+            let [lasting, fading] = [lasting, fading].map(|own| own / (1.0 + SATURATION * own));
             let scatter = model.per_residual * lasting
                 + model.per_leakage * leakage
                 + model.per_fading * fading;

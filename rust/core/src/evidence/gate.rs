@@ -77,7 +77,7 @@ pub fn gate(
         (channel.clone(), fitted(channel, [decay.min(DECAYS - 1), FIRST_FLOOR]));
     let structure = -samples * samples.ln() - onset.cost;
     // A response that is lost in the noise cannot be learned.
-    let shows = model.ripple.powi(2) > onset.scale * models.model(onset.model).floor;
+    let shows = model.ripple.powi(2) > SIGNIFICANCE * onset.scale * models.model(onset.model).floor;
     for _ in 0..EQUALISING_ROUNDS * usize::from(shows) {
         let (advance, cells, rest) =
             (models.advance(onset.delay), &models.cells, &models.model(onset.model).rest);
