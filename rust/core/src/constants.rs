@@ -1,8 +1,8 @@
 //! Every number that shapes an answer of the estimator. docs/method.md has the equations.
 //!
 //! - *Fitted* constants come from `benches/fit_model.py`, which writes them here.
-//! - *Chosen* ones were set by hand: by convention, for cost, or from a few trials on the fit's scenes
-//!   and the public recordings.
+//! - *Chosen* ones were set by hand: by convention, for cost, or from a few trials on the fit's
+//!   scenes and the public recordings.
 //! - *Derived* ones follow from physics or mathematics.
 //!
 //! What stands elsewhere are the iteration limits and tolerances of solvers, and guards against
@@ -55,7 +55,7 @@ model! {
     tail = 4.0,
     /// The scale of the prior on a far source's elevation.
     elevation = 0.17,
-    /// The least ratio of the second such share to the first, for an array to hear several sources.
+    /// An array hears several sources if a second path has this much of the first one's strength.
     second_strength = 0.6,
     /// Snapshots are time division unless a mixture leaves this many times less residual.
     mixture_lead = 1.15,
@@ -444,10 +444,11 @@ pub const FOR_PYTHON: [(&str, f64); 22] = [
     ("chance_beam", 1.3),
     // Degrees of mounting error that are worth a warning.
     ("crooked", 20.0),
-    // Geometry is poor where the worst direction is fixed this many times less well than by two rays
-    // at right angles.
+    // Geometry is poor where the worst direction is fixed this many times less well than by two
+    // rays at right angles.
     ("poor_dilution", 6.0),
-    // A fix rests on one array if it has this leverage, and the other rays cross at a sine below this.
+    // A fix rests on one array if it has this leverage, and the other rays cross at a sine below
+    // this.
     ("unchecked_leverage", 0.85),
     ("in_line", 0.08),
     // Metres of position for each metre of error in a given height that are worth a warning.

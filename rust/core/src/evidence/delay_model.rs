@@ -18,7 +18,8 @@ const KEPT_LATTICES: usize = 8;
 pub struct DelayModel {
     pub floor: f64,
     pub log_determinant: f64,
-    /// `R^-1 1`, scaled to pass unit power of `R`. Conjugated, it is the gate's weight on each tone.
+    /// `R^-1 1`, scaled to pass unit power of `R`. Conjugated, it is the gate's weight on each
+    /// tone.
     pub gate: Vec<Complex64>,
     /// The power that it passes of a unit ray.
     pub gain: f64,

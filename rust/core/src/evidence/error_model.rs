@@ -142,14 +142,16 @@ impl<'a> Fit<'a> {
         self.strongest_beam() / (paths + diffuse + 1e-300)
     }
 
-    /// The share of the power that chains seem to distort. One snapshot cannot tell that from noise.
+    /// The share of the power that chains seem to distort. One snapshot cannot tell that from
+    /// noise.
     pub fn mismatch(&self) -> f64 {
         let size = self.receiver.aperture.size() as f64;
         let excess = (self.lasting[0] * size / self.paths.spare() - self.leakage()).max(0.0);
         excess / self.total * f64::from(self.levels.noise > 0.0 || size == 2.0)
     }
 
-    /// Each path's images, weighted by their chance of being the direct path, and the chance of none.
+    /// Each path's images, weighted by their chance of being the direct path, and the chance of
+    /// none.
     pub fn direct_peaks(&self, preference: f64, model: &Model) -> (Vec<Peak>, f64) {
         let odds = |power: f64| (power / self.total).powf(preference);
         let rival = self.noise

@@ -10,8 +10,8 @@ use crate::array::{manifold::inner, Band, Columns, Paths, Principal, Pursuit, Wa
 use crate::constants::*;
 use num_complex::Complex64;
 
-/// The signal subspace. Echoes that change within a sub-band spill a share of its power into further
-/// dimensions, so components below that share count only in part.
+/// The signal subspace. Echoes that change within a sub-band spill a share of its power into
+/// further dimensions, so components below that share count only in part.
 #[derive(Clone, Copy)]
 pub struct Subspace<'a> {
     pub all: &'a Snapshots,
@@ -25,8 +25,8 @@ impl<'a> Subspace<'a> {
         (own.noise * own.count.max(own.principal.axes.rows) as f64, spilt)
     }
 
-    /// The signal's part of each eigenvalue whose axis the noise leaves well defined, with that axis
-    /// and the variance of its entries.
+    /// The signal's part of each eigenvalue whose axis the noise leaves well defined, with that
+    /// axis and the variance of its entries.
     fn components(&self, own: &'a SubBand) -> impl Iterator<Item = (f64, &'a [Complex64], f64)> {
         let (noise, Principal { powers, axes }) = (self.floors(own).0, &own.principal);
         let variance = move |power: f64| own.noise * power / (power - noise).powi(2);
@@ -70,8 +70,8 @@ impl<'a> Subspace<'a> {
         (fit, strengths)
     }
 
-    /// The best fit, if the whole subspace is that of as many plane waves as it has dimensions. Then
-    /// nothing spills, and a source counts however weak it is.
+    /// The best fit, if the whole subspace is that of as many plane waves as it has dimensions.
+    /// Then nothing spills, and a source counts however weak it is.
     pub fn plane_waves(all: &'a Snapshots, receiver: &'a Receiver) -> Option<(Self, Fit<'a>, f64)> {
         let (own, size) = (Self { all, spill: LEAST_SPILL }, receiver.aperture.size());
         let rank = Some(own.rank()).filter(|rank| (2..size - 1).contains(rank))?;
@@ -114,7 +114,8 @@ impl<'a> Subspace<'a> {
 }
 
 /// The squared coherence of two waveforms. A reflection shares its source's, up to a phase that
-/// its delay turns slowly with frequency; so near neighbours are compared, and no delay need be known.
+/// its delay turns slowly with frequency; so near neighbours are compared, and no delay need be
+/// known.
 pub fn coherence(first: &[Complex64], second: &[Complex64]) -> f64 {
     let of = |lag: usize| {
         let (mut sum, mut powers) = (0.0, [1e-300; 2]);

@@ -1,7 +1,8 @@
 //! One array's evidence: its samples in, a density over rays out. docs/method.md has the equations.
 //!
-//! Samples become `snapshots`, through the delay `gate` where there are subcarriers. Paths fitted to
-//! those get their errors from `error_model`, and `separation` shares them among several sources.
+//! Samples become `snapshots`, through the delay `gate` where there are subcarriers. Paths fitted
+//! to those get their errors from `error_model`, and `separation` shares them among several
+//! sources.
 
 mod bursts;
 mod condition;

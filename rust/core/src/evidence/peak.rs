@@ -12,7 +12,8 @@ pub type Ray = Vector4<f64>;
 pub struct Peak {
     /// It lacks the part of the direction that the array cannot measure.
     pub centre: Ray,
-    /// Each of the first `rank` rows gives an offset's deviations along one axis. The rest are zero.
+    /// Each of the first `rank` rows gives an offset's deviations along one axis. The rest are
+    /// zero.
     pub root: Matrix4<f64>,
     pub rank: usize,
     /// The density at the centre is `weight * height`.

@@ -29,8 +29,8 @@ pub fn may_hold_several(all: &Snapshots) -> bool {
 }
 
 impl Separated {
-    /// `least` sources are sought. If that is more than there are waveforms, some may share one. Where
-    /// no other array could confirm a source, it `needs` to be strong.
+    /// `least` sources are sought. If that is more than there are waveforms, some may share one.
+    /// Where no other array could confirm a source, it `needs` to be strong.
     pub fn new(
         receiver: &Receiver,
         all: &Snapshots,
@@ -56,7 +56,8 @@ impl Separated {
             let (fit, mut strengths) =
                 subspace.fit(receiver, least.max(rank) + 1, model.mixture_likeness);
             strengths.iter_mut().filter(|own| **own < needs).for_each(|own| *own = 0.0);
-            // One source that fades with frequency has further waveforms too, but they are poor waves.
+            // One source that fades with frequency has further waveforms too, but they are poor
+            // waves.
             let top = strengths.iter().copied().fold(0.0, f64::max);
             let strong = strengths.iter().filter(|&&own| own > model.second_strength * top).count();
             let waveforms = if strong > 1 || least > 1 { rank } else { 1 };

@@ -90,7 +90,8 @@ impl Snapshots {
             for (place, channel) in
                 channels(samples, packets, &tones, &models).into_iter().enumerate()
             {
-                // With its gain and phase removed, so that even the rounding does not depend on them.
+                // With its gain and phase removed, so that even the rounding does not depend on
+                // them.
                 let scale = Complex64::from_polar(
                     (channel.sum.power() + 1e-300).powf(-0.5),
                     -channel.sum.data[0].arg(),
@@ -122,7 +123,8 @@ impl Snapshots {
 
     fn plain(samples: &Samples, packets: &[usize], radius: f64) -> Self {
         let kept = Self::less(samples, packets, radius, &[]);
-        // A receiver's DC offset looks like a steady source. It is one only if nothing else is heard.
+        // A receiver's DC offset looks like a steady source. It is one only if nothing else is
+        // heard.
         let Some(offset) = steady_part(samples, packets) else { return kept };
         let rest = Self::less(samples, packets, radius, &offset);
         let SubBand { principal, rank, .. } = &rest.subbands[0];

@@ -14,8 +14,8 @@ pub struct Clusters {
     pub residual: f64,
 }
 
-/// A further cluster must gain more than the entropy of its labels, unless single columns have fewer
-/// than `least`. `None` if that is too much work.
+/// A further cluster must gain more than the entropy of its labels, unless single columns have
+/// fewer than `least`. `None` if that is too much work.
 pub fn cluster(receiver: &Receiver, all: &Snapshots, least: usize) -> Option<Clusters> {
     let insist = least > 1 && !all.is_gated();
     let (most, floor) =

@@ -35,7 +35,8 @@ impl Envelopes {
         Self { starts, scores }
     }
 
-    /// Adds to each atom's gain `weight` times its mean score with the other atoms of its candidate.
+    /// Adds to each atom's gain `weight` times its mean score with the other atoms of its
+    /// candidate.
     pub fn pair(&self, arrays: &mut [SourceAtoms], weight: f64) {
         let (mut heard, floor) = (Vec::new(), UNHEARD.ln());
         for at in 0..arrays[0].gains.len() {

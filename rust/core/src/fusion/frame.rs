@@ -27,7 +27,8 @@ pub enum Solver {
 
 #[derive(Clone, Debug)]
 pub struct Request {
-    /// The most sources, if known. With one, the others are still sought, so that they do not bias it.
+    /// The most sources, if known. With one, the others are still sought, so that they do not bias
+    /// it.
     pub count: Option<usize>,
     pub weights: Weights,
     pub refine: bool,
@@ -196,8 +197,8 @@ impl<'a> Frame<'a> {
         Ok(Answer { sources, detected, energy, support, waveforms })
     }
 
-    /// The likelihood of one source. An array offers the path that the state gave it, and those that
-    /// no source has, if another array could confirm them.
+    /// The likelihood of one source. An array offers the path that the state gave it, and those
+    /// that no source has, if another array could confirm them.
     fn given_others(
         &self,
         arrays: &[Separated],

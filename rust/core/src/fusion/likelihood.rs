@@ -113,8 +113,8 @@ impl<'a> Likelihood<'a> {
         blurred
     }
 
-    /// The likelihood times the prior, where each point stands for a cell of some width. `visit` sees
-    /// each array's part at the points from some index on.
+    /// The likelihood times the prior, where each point stands for a cell of some width. `visit`
+    /// sees each array's part at the points from some index on.
     pub fn surface(
         &self,
         (points, rays): (&[Point], &Rays),

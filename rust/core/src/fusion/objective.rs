@@ -122,8 +122,8 @@ impl<'a> Map<'a> {
     }
 }
 
-/// The candidates, each with the radians of elevation that it stands for. Where that is sought, each
-/// azimuth takes the one with the most mass, of the horizon and those that the arrays measure.
+/// The candidates, each with the radians of elevation that it stands for. Where that is sought,
+/// each azimuth takes the one with the most mass, of the horizon and those that the arrays measure.
 fn at_best_elevations(likelihood: &Likelihood, blur: (f64, f64)) -> Option<(Vec<Point>, Vec<f64>)> {
     let (site, space, [low, high]) =
         (likelihood.site, &likelihood.site.space, likelihood.site.space.limits()[1]);

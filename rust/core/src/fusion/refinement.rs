@@ -94,8 +94,8 @@ impl Local {
         local
     }
 
-    /// Climbs while the blur of a cell shrinks away, so that a sharp peak is not lost between steps.
-    /// It ends at the least error of mounting.
+    /// Climbs while the blur of a cell shrinks away, so that a sharp peak is not lost between
+    /// steps. It ends at the least error of mounting.
     pub fn focus(likelihood: &Likelihood, mut point: Point) -> Self {
         let (space, least) = (&likelihood.site.space, LEAST_MOUNTING.powi(2));
         let cell = CELL_VARIANCE * space.cell().max().powi(2);

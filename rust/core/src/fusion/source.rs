@@ -12,7 +12,8 @@ use nalgebra::Matrix3;
 #[derive(Clone, Debug, Default)]
 pub struct Source {
     pub point: Point,
-    /// Of the Gaussian with the posterior's 95 % region. A bearing's two angles each have their own.
+    /// Of the Gaussian with the posterior's 95 % region. A bearing's two angles each have their
+    /// own.
     pub covariance: Matrix3<f64>,
     /// The mean share of an array's power.
     pub power: f64,
@@ -26,8 +27,8 @@ pub struct Source {
     /// Mirror images and aliases, which the arrays cannot tell from it; and other explanations.
     pub ambiguities: Vec<Point>,
     pub competing: Vec<Point>,
-    /// The error along the worst direction, if each agreeing array measured its angles to one radian
-    /// and were at unit distance.
+    /// The error along the worst direction, if each agreeing array measured its angles to one
+    /// radian and were at unit distance.
     pub dilution: f64,
     /// For each array, the share of an error of its own that no other would reveal.
     pub leverages: Vec<f64>,
@@ -69,7 +70,8 @@ impl Source {
             } else {
                 evidence.strongest()
             };
-            // Of the directions that fit, one in view: the nearest to the source, or else to the front.
+            // Of the directions that fit, one in view: the nearest to the source, or else to the
+            // front.
             let wave = aperture.wave(peak.map_or(&ray, |peak| &peak.centre));
             let both = [ray.xyz().into(), [pose.view[0], pose.view[1], 0.0]]
                 .map(|near| aperture.direction(&wave, &near));
@@ -155,7 +157,8 @@ impl Source {
         let padding =
             Matrix3::from_diagonal(&mask.diagonal().map(|kept| 1.0 - kept + 1e-9 * whole.trace()));
         let covariance = inverse(&(whole.component_mul(&mask) + padding)).component_mul(&mask);
-        // The largest eigenvalue of a product that has at most three, from the traces of its powers.
+        // The largest eigenvalue of a product that has at most three, from the traces of its
+        // powers.
         let leverage = |(own, _): &(Matrix3<f64>, f64)| {
             let power = (covariance * own).pow(32);
             ((power * covariance * own).trace() / (power.trace() + 1e-300)).clamp(0.0, 1.0)
