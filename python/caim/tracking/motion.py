@@ -33,7 +33,7 @@ class Model:
     turn: float = 1.0
     jumps: float = 1e-5
     outliers: float = 0.05
-    lasting: float = 0.3
+    lasting: float = 0.18
     slow: float = 0.08
 
 
