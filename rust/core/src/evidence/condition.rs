@@ -1,6 +1,7 @@
 //! What an array's samples say of the array itself.
 
 use super::{error_model::Fit, Snapshots};
+use crate::array::Band;
 use crate::constants::*;
 
 #[derive(Clone, Debug)]
@@ -14,13 +15,8 @@ pub struct Condition {
 
 impl Condition {
     pub(super) fn new(fit: &Fit, own: &Snapshots) -> Self {
-        let columns = || {
-            if own.is_gated() { &own.ungated } else { &own.bands }
-                .iter()
-                .flat_map(|b| b.columns.iter())
-        };
-        let power = |m: usize| (m, columns().map(|y| y[m].norm_sqr()).sum::<f64>());
-        let mut powers = Vec::from_iter((0..own.bands[0].columns.rows).map(power));
+        let bands = if own.is_gated() { &own.ungated } else { &own.bands };
+        let mut powers = Vec::from_iter(element_powers(bands).enumerate());
         powers.sort_by(|a, b| a.1.total_cmp(&b.1));
         // Fading makes all the elements uneven, and a fault only one.
         let (size, (faintest, least), next) = (powers.len() as f64, powers[0], powers[1].1);
@@ -28,9 +24,8 @@ impl Condition {
             least < FAINT_ELEMENT * next && next > EVEN_ELEMENTS * powers[powers.len() - 1].1;
 
         // Multipath bends the wavefront too. It shows in the amplitudes, and a gate bounds it.
-        let amplitudes = own.bands.iter().flat_map(|b| b.columns.iter());
-        let amplitude = |m: usize| amplitudes.clone().map(|y| y[m].norm_sqr()).sum::<f64>().sqrt();
-        let even = (0..powers.len()).map(amplitude).sum::<f64>().powi(2) / (size * fit.total);
+        let even =
+            element_powers(&own.bands).map(f64::sqrt).sum::<f64>().powi(2) / (size * fit.total);
         let most = if own.is_gated() { fit.leakage() / fit.total } else { 1.0 };
         let multipath = (PER_UNEVENNESS * (1.0 - even)).min(most);
         let changing = (size * fit.levels.noise + fit.fading) / fit.total;
@@ -45,4 +40,9 @@ impl Condition {
             faint_element: (is_faint && size > 2.0).then_some((faintest, least / next)),
         }
     }
+}
+
+fn element_powers(bands: &[Band]) -> impl Iterator<Item = f64> + '_ {
+    let columns = || bands.iter().flat_map(|band| band.columns.iter());
+    (0..bands[0].columns.rows).map(move |m| columns().map(|y| y[m].norm_sqr()).sum())
 }

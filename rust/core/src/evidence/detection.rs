@@ -3,6 +3,7 @@
 use super::snapshots::Snapshots;
 use crate::array::Aperture;
 use crate::constants::*;
+use crate::kernels::logs::log_sum;
 use std::f64::consts::TAU;
 
 /// The log of how many independent beams a search along one coordinate tries.
@@ -39,6 +40,5 @@ pub fn surprise(own: &Snapshots, power: f64) -> f64 {
 pub fn surprise_together(count: usize, total: f64) -> f64 {
     let mut terms = vec![0.0];
     (1..count).for_each(|k| terms.push(terms[k - 1] + (total.max(1e-300) / k as f64).ln()));
-    let top = terms.iter().copied().fold(f64::MIN, f64::max);
-    total - top - terms.iter().map(|log| (log - top).exp()).sum::<f64>().ln()
+    total - log_sum(terms.into_iter())
 }

@@ -25,7 +25,7 @@ mod time_division;
 mod tones;
 
 pub use condition::Condition;
-pub use gate::Levels;
+
 pub use peak::{fall, Peak, Ray};
 pub use receiver::{elevation_prior, Receiver};
 pub use samples::{frequency, wavenumber, Samples};
@@ -34,6 +34,7 @@ pub use snapshots::Snapshots;
 use crate::array::Band;
 use crate::constants::*;
 use error_model::{Disturbance, Fit};
+use gate::Levels;
 
 /// All that the fusion knows of an array. Anything that yields peaks can stand in for samples.
 #[derive(Clone, Debug, Default)]

@@ -1,6 +1,6 @@
 //! One frame, from samples to sources: evidence, QUBO, annealing and refinement.
 
-use super::likelihood::{log_sum, median, Likelihood};
+use super::likelihood::{median, Likelihood};
 use super::objective::{Map, Weights};
 use super::site::Site;
 use super::source::Source;
@@ -11,6 +11,7 @@ use crate::constants::*;
 use crate::error::{ensure_finite, ensure_length, Error, Result};
 use crate::evidence::separation::{may_hold_several, Separated};
 use crate::evidence::{detection, Condition, Evidence, Samples, Snapshots};
+use crate::kernels::logs::log_sum;
 use crate::qubo::{Qubo, Sources};
 
 /// What finds the QUBO's state.

@@ -52,11 +52,6 @@ pub fn median(values: impl Iterator<Item = f64>) -> f64 {
     (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }
 
-pub fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
-    let top = logs.clone().fold(f64::MIN, f64::max);
-    top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
-}
-
 impl<'a> Likelihood<'a> {
     pub fn new(site: &'a Site, mut arrays: Vec<Evidence>) -> Self {
         let model = &site.model;

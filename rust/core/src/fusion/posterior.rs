@@ -2,12 +2,13 @@
 //!
 //! Near the mode it is sampled on a grid that widens outwards; farther off, the map serves.
 
-use super::likelihood::{log_sum, Likelihood};
+use super::likelihood::Likelihood;
 use super::objective::Map;
 use super::refinement::Local;
 use super::site::Site;
 use super::space::Point;
 use crate::constants::*;
+use crate::kernels::logs::log_sum;
 use nalgebra::Matrix3;
 use std::f64::consts::PI;
 

@@ -1,9 +1,10 @@
 //! From a candidate to the nearest maximum of the likelihood, off the grid.
 
-use super::likelihood::{factors, log_sum, Likelihood};
+use super::likelihood::{factors, Likelihood};
 use super::space::Point;
 use crate::constants::*;
 use crate::evidence::{Peak, Ray};
+use crate::kernels::logs::log_sum;
 use nalgebra::{Matrix3, Matrix4};
 
 const MOST_STEPS: usize = 20;

@@ -1,4 +1,4 @@
-//! A logarithm in a form that vectorises.
+//! Logarithms: one in a form that vectorises, and that of a sum.
 
 /// The natural logarithm of a positive normal number, to single precision.
 #[inline(always)]
@@ -10,6 +10,12 @@ pub fn quick_log(value: f32) -> f32 {
     let z = (mantissa - 1.0) / (mantissa + 1.0);
     let series = 2.0 + z * z * (2.0 / 3.0 + z * z * (2.0 / 5.0 + z * z * (2.0 / 7.0)));
     (bits >> 23) as f32 * std::f32::consts::LN_2 + z * series
+}
+
+/// The logarithm of a sum, from those of its terms.
+pub fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
+    let top = logs.clone().fold(f64::MIN, f64::max);
+    top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
 }
 
 #[cfg(test)]
