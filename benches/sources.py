@@ -19,9 +19,8 @@ from scipy.optimize import linear_sum_assignment
 import caim
 from caim._types import Floats
 from caim.estimation.sites import SHARED_SITES
-from caim.estimation.solving import capture_of
+from caim.estimation.spaces import Positions
 from caim.observations import observe
-from caim.position.space import Positions
 from caim.region import as_region
 from caim.tables import markdown_table
 
@@ -68,12 +67,14 @@ def ablation(scenes: Sequence[Case]) -> list[str]:
     for case, rows in zip(scenes, measured, strict=True):
         observations = observe(case.arrays, case.csi, case.frequency)[0]
         space = Positions.of(as_region(case.region, case.arrays), None)
-        site, captures = SHARED_SITES.site(observations, space), list(map(capture_of, observations))
+        site = SHARED_SITES.site(observations, space)
         for solver, row in zip(solvers, rows, strict=True):
             began = time.process_time()
-            answer = site.core.solve(captures, len(case.truths), (1, 1), (True, True), solver)
-            row[0], row[2] = answer["energy"], time.process_time() - began
-            points = np.array([each["point"] for each in answer["sources"]])
+            found, _, energy, *_ = site.core.solve(
+                observations, len(case.truths), (1, 1), (True, True), solver
+            )
+            row[0], row[2] = energy, time.process_time() - began
+            points = np.array([point for point, *_ in found])
             apart = np.linalg.norm(points[:, None] - case.truths, axis=2).clip(max=1)
             row[1] = np.count_nonzero(apart[linear_sum_assignment(apart)] < 1) / len(case.truths)
     measured[..., 0] = measured[..., 0] < measured[..., 0].min(axis=1, keepdims=True) + 1e-3

@@ -14,8 +14,8 @@ MAX_BYTES = 4e9
 
 def as_finite(value: object, what: str, least: float = -math.inf, most: float = math.inf) -> float:
     """Check one real number, within inclusive limits."""
-    if type(value) is float and least <= value <= most and math.isfinite(value):
-        return value
+    if (type(value) is float or type(value) is int) and least < value < most and abs(value) < 1e300:
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -31,6 +31,8 @@ def as_finite(value: object, what: str, least: float = -math.inf, most: float = 
 
 def as_count(value: object, what: str, least: int = 1, most: int = 2**63 - 1) -> int:
     """Check a whole number, within inclusive limits."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{what} must be a whole number, not {value!r}")
     number = int(value)

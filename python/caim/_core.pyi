@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, Protocol, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ __all__ = [
     "anneal",
     "avx2_enabled",
     "gate",
+    "is_sound",
     "model_parameters",
     "scan",
     "thresholds",
@@ -51,8 +52,9 @@ class Qubo:
     def energy(self, state: Flags) -> float: ...
     def terms(self) -> tuple[float, Floats, tuple[Integers, Integers, Floats]]: ...
 
-# One array's (M, F, T) samples and their frequencies.
-_Capture = tuple[Complexes, Floats]
+class _Capture(Protocol):
+    samples: Complexes
+    frequency: Floats
 
 @final
 class Site:
@@ -68,7 +70,7 @@ class Site:
         weights: tuple[float, float],
         stages: tuple[bool, bool],
         solver: int | str | Flags,
-    ) -> dict[str, Any]: ...
+    ) -> tuple[Any, ...]: ...
     def qubo(
         self,
         captures: Sequence[_Capture],
@@ -83,6 +85,7 @@ class Site:
         self, captures: Sequence[_Capture]
     ) -> tuple[list[dict[str, Any]], list[list[tuple[float, float]]]]: ...
 
+def is_sound(samples: object, elements: int, frequencies: int) -> bool: ...
 def model_parameters() -> dict[str, float]: ...
 def thresholds() -> dict[str, float]: ...
 def gate(

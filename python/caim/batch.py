@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-
 from caim._frames import map_frames as map_frames
 from caim.arrays import Array
-from caim.bearing.estimate import UNIFORM_STD, estimate
+from caim.bearing.estimate import estimate
 from caim.calibration.model import CalibrationLike, as_calibration
 from caim.errors import warn
 from caim.observations import Csi, Frequency, NoSignalError, as_arrays, names_of
@@ -63,14 +61,7 @@ def estimate_many(
         calibration=as_calibration(calibration), elevation=elevation, step=step, gamma=gamma,
         mu=mu, sampler=sampler, without=_stages(without),
     )  # fmt: skip
-    listed = as_arrays(arrays)
-    unheard = partial(
-        Estimate,
-        bearing=np.nan,
-        std=UNIFORM_STD,
-        support=(np.empty(0),) * len(listed),
-        **_unheard_fields(listed, method),
-    )
+    unheard = partial(Estimate._unheard, method, names_of(as_arrays(arrays)))
     return _many(solve, unheard, frames, workers, scheduler)
 
 
@@ -116,32 +107,12 @@ def locate_many(
         without=_stages(without),
     )  # fmt: skip
     listed = as_arrays(arrays)
-    box = as_region(region, listed)
-    unheard = partial(
-        Fix,
-        position=np.full(3, np.nan),
-        covariance=box.uniform_covariance,
-        residuals=np.full(len(listed), np.nan),
-        region=box.limits,
-        **_unheard_fields(listed, method),
-    )
+    unheard = partial(Fix._unheard, method, names_of(listed), as_region(region, listed))
     return _many(solve, unheard, frames, workers, scheduler)
 
 
 def _stages(without: str | Iterable[str]) -> tuple[str, ...]:
     return (without,) if isinstance(without, str) else tuple(without)
-
-
-def _unheard_fields(arrays: Sequence[Array], method: str) -> dict[str, Any]:
-    return {
-        "method": method,
-        "detected": False,
-        "angles": np.full(len(arrays), np.nan),
-        "own_angles": np.full(len(arrays), np.nan),
-        "agree": np.full(len(arrays), False),
-        "ambiguities": (),
-        "names": names_of(arrays),
-    }
 
 
 def _many(
@@ -169,4 +140,4 @@ def _solved(solve: Callable[[Csi], Any], unheard: Callable[..., Any], csi: Csi) 
     try:
         return solve(csi)
     except NoSignalError as error:
-        return unheard(warnings=(str(error),))
+        return unheard(str(error))

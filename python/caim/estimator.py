@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from caim.arrays import Array
@@ -14,8 +13,8 @@ from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.sites import SiteCache
 from caim.observations import Csi, Frequency, as_arrays
 from caim.position.likelihood import map_of
-from caim.position.locate import checked_region, fixes
-from caim.region import RegionLike
+from caim.position.locate import fixes
+from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix, LikelihoodMap, Spectrum
 
 
@@ -106,4 +105,4 @@ class Estimator:
 
     @property
     def _bearing_options(self) -> Options:
-        return self._options if self._limits is None else replace(self._options, step=None)
+        return self._options if self._limits is None else self._options._replace(step=None)

@@ -9,16 +9,14 @@ from caim._checks import choose
 from caim.arrays import Array
 from caim.bands import ring_angles
 from caim.baselines.objectives import SPANS, joint_objective
-from caim.bearing.space import USUAL_STEP, Bearings
 from caim.calibration.model import CalibrationLike, observe_calibrated
 from caim.errors import warn
 from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.solving import objective
+from caim.estimation.spaces import USUAL_STEP, Bearings, Positions
 from caim.observations import Csi, Frequency, as_arrays
-from caim.position.locate import checked_region
-from caim.position.space import Positions
 from caim.qubo import Qubo
-from caim.region import RegionLike
+from caim.region import RegionLike, checked_region
 
 MODELS = ("caim", *SPANS)
 # The model that each of the Ising methods of `estimate` solves.

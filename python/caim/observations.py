@@ -1,13 +1,14 @@
 """Checks on what users pass to the estimators, and the one form that estimators work on."""
 
-import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caim import _core
 from caim._types import Complexes, Flags, Floats
 from caim.arrays import Array
 from caim.geometry import SPEED_OF_LIGHT
@@ -23,7 +24,7 @@ Csi = Sequence[ArrayLike] | Complexes
 Frequency = ArrayLike | Sequence[ArrayLike]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Observation:
     """One live array with its good samples.
 
@@ -33,6 +34,7 @@ class Observation:
         samples: (M, F, T), finite and unscaled. Snapshots without subcarriers have F = 1.
         frequency: Hertz, broadcastable to (F, T): (F, 1), (1, T) or (1, 1).
         elements: Which of the user's elements are live.
+        highest_frequency: That at which the beam is narrowest.
     """
 
     index: int
@@ -40,6 +42,12 @@ class Observation:
     samples: Complexes
     frequency: Floats
     elements: Flags
+    highest_frequency: float
+
+    @property
+    def name(self) -> str:
+        """The array as results name it."""
+        return self.array.name or str(self.index)
 
     @property
     def label(self) -> str:
@@ -50,11 +58,6 @@ class Observation:
     def carrier(self) -> float:
         """The mean frequency."""
         return float(self.frequency.mean())
-
-    @property
-    def highest_frequency(self) -> float:
-        """The one at which the beam is narrowest."""
-        return _highest(self.frequency)
 
     def snapshots(self) -> tuple[Complexes, Floats]:
         """All samples as (M, F * T) columns, with each column's frequency."""
@@ -71,11 +74,6 @@ def _all_live(count: int) -> Flags:
     flags = np.ones(count, dtype=bool)
     flags.flags.writeable = False
     return flags
-
-
-def _highest(hertz: Floats) -> float:
-    # Several times quicker than max() on a short vector.
-    return float(hertz.item(hertz.argmax()))
 
 
 def label_of(array: Array, index: int) -> str:
@@ -119,13 +117,15 @@ def observe(
     notes: list[str] = []
     dead: list[str] = []
     for index, array in enumerate(listed):
+        samples, (hertz, highest), size = captures[index], frequencies[index], len(array.elements)
+        is_sound = _core.is_sound(samples, size, len(hertz))
         label = label_of(array, index)
         try:
-            samples = _checked_samples(array, label, captures[index])
-            samples, hertz = _with_frequency(label, samples, frequencies[index])
-            check_aperture(array, label, _highest(hertz))
-            raw = Observation(index, array, samples, hertz, _all_live(len(array)))
-            observations.append(_cleaned(raw, notes))
+            samples = samples if is_sound else _checked_samples(array, label, samples)
+            shaped = _with_frequency(label, samples, hertz)
+            check_aperture(array, label, highest)
+            raw = Observation(index, array, *shaped, _all_live(size), highest)
+            observations.append(raw if is_sound else _cleaned(raw, notes))
         except NoSignalError as error:
             dead.append(f"{label}: {error}")
     if not observations:
@@ -138,18 +138,7 @@ def names_of(arrays: Sequence[Array]) -> tuple[str, ...]:
     return tuple(array.name or str(index) for index, array in enumerate(arrays))
 
 
-def per_array(
-    values: ArrayLike, observations: Sequence[Observation], arrays: Sequence[Array]
-) -> Floats:
-    """Spread one value per live array over all the arrays, with NaN for the dead."""
-    if len(observations) == len(arrays):
-        return np.array(values, dtype=float)
-    spread = np.full(len(arrays), np.nan)
-    spread[[observation.index for observation in observations]] = values
-    return spread
-
-
-def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[ArrayLike]:
+def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any]:
     if lone and isinstance(csi, np.ndarray) and csi.shape[:1] != (1,):
         return [csi]
     if isinstance(csi, str | bytes | dict) or not np.iterable(csi):
@@ -168,29 +157,36 @@ def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Arr
     return captures
 
 
-def _one_frequency_each(count: int, frequency: Frequency) -> list[Floats]:
-    entries = frequency if isinstance(frequency, list | tuple | np.ndarray) else ()
+def _one_frequency_each(count: int, frequency: Frequency) -> list[tuple[Floats, float]]:
+    """Each array's vector, with its highest entry."""
+    is_table = isinstance(frequency, np.ndarray) and (frequency.ndim > 1 or frequency.dtype == "O")
+    entries: Any = frequency if is_table or isinstance(frequency, list | tuple) else ()
     if np.iterable(entries) and len(entries) and any(map(np.iterable, (entries[0], entries[-1]))):
         if len(entries) != count:
             raise ValueError(
                 f"frequency has {len(entries)} rows for {count} arrays; pass one number, "
                 "one flat vector for all arrays, or one vector per array"
             )
-        return [checked_hertz(entry) for entry in entries]
-    return [checked_hertz(frequency)] * count
+        return list(map(_checked_hertz, entries))
+    return [_checked_hertz(frequency)] * count
 
 
 def checked_hertz(frequency: object) -> Floats:
     """Check one frequency or several, and return a vector."""
+    return _checked_hertz(frequency)[0]
+
+
+def _checked_hertz(frequency: object) -> tuple[Floats, float]:
     hertz = np.asarray(frequency)
     if hertz.dtype.kind not in "fiu" or hertz.ndim > 1:
         raise TypeError(f"frequency must be a number or a vector in hertz, not {frequency!r:.60}")
-    if not hertz.size or not 0 < hertz.min() <= hertz.max() < np.inf:
+    # These are several times quicker than min() and max() on a short vector.
+    if not (hertz.size and 0 < hertz.item(hertz.argmin()) <= hertz.item(hertz.argmax()) < np.inf):
         raise ValueError(
             "frequency must be positive and finite, in hertz; "
             "to subcarrier offsets, add the carrier frequency"
         )
-    return hertz.astype(float).reshape(-1)
+    return hertz.astype(float).reshape(-1), float(hertz.item(hertz.argmax()))
 
 
 def _checked_samples(array: Array, label: str, capture: ArrayLike) -> Complexes:
@@ -278,10 +274,7 @@ def check_aperture(array: Array, label: str, hertz: float) -> None:
 
 def _cleaned(raw: Observation, notes: list[str]) -> Observation:
     samples, hertz, array, elements = raw.samples, raw.frequency, raw.array, raw.elements
-    # Two passes without a copy clear nearly every capture.
-    if not (
-        np.count_nonzero(samples) == samples.size and cmath.isfinite(np.vdot(samples, samples))
-    ):
+    if not (samples.all() and np.isfinite(samples).all()):
         finite = np.isfinite(samples)
         elements, subcarriers, packets = _good_parts(finite, finite & (samples != 0))
         for good, what in ((elements, "elements"), (packets, "packets")):
@@ -306,7 +299,7 @@ def _cleaned(raw: Observation, notes: list[str]) -> Observation:
         )
     if samples is raw.samples:
         return raw
-    return Observation(raw.index, array, samples, hertz, elements)
+    return Observation(raw.index, array, samples, hertz, elements, float(hertz.max()))
 
 
 def _good_parts(finite: Flags, live: Flags) -> tuple[Flags, Flags, Flags]:

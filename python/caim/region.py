@@ -1,5 +1,6 @@
 """The box that a source is sought in, and grids over it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -92,11 +93,21 @@ def as_region(region: RegionLike, arrays: Sequence[Array]) -> Region:
         if len(pair) != 2:
             raise ValueError(f"region must be {form}; its {axis} entry is {entry!r}")
         what = f"the region's {axis} limit"
-        low, high = (as_finite(value, what, -LARGEST_EXTENT, LARGEST_EXTENT) for value in pair)
+        low, high = [as_finite(value, what, -LARGEST_EXTENT, LARGEST_EXTENT) for value in pair]
         if high < low or (high == low and axis != "z"):
             raise ValueError(
                 f"the region is empty: {axis} runs from {low:g} to {high:g}; "
                 "give the lower limit first, then a higher one"
             )
         limits.append((low, high))
-    return Region(np.array(limits))
+    table = np.array(limits)
+    table.flags.writeable = False
+    return Region(table)
+
+
+def checked_region(region: RegionLike, arrays: Sequence[Array]) -> Region:
+    """Check a region, and that the arrays stand apart."""
+    box, first = as_region(region, arrays), arrays[0].centre.tolist()
+    if len(arrays) > 1 and all(math.dist(a.centre.tolist(), first) < 1e-9 for a in arrays[1:]):
+        raise ValueError("the arrays are all at one point; give each Array its position=(x, y)")
+    return box

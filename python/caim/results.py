@@ -1,48 +1,31 @@
 """The immutable results of `estimate` and `locate`."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from caim._types import Flags, Floats
+from caim.arrays import Array
+from caim.errors import warn
+from caim.observations import Observation, names_of
+from caim.region import Region
 
 # The squared Mahalanobis distance that holds 95 % of a Gaussian, by its dimensions.
 CHI_SQUARE_95 = {1: 3.841, 2: 5.991, 3: 7.815}
+# Degrees rms of a bearing that is uniform over the circle.
+UNIFORM_STD = 360 / 12**0.5
+Kind = TypeVar("Kind", bound="_Result")
 
 
-@dataclass(frozen=True)
-class Finding:
-    """What a bearing method hands to `estimate`. Sequences have an entry per live array."""
-
-    bearing: float
-    own_angles: Floats
-    support: tuple[Floats, ...]
-    agree: Flags
-    # Each array's final angle, where the method does not force it onto the bearing.
-    angles: Floats | None = None
-    std: float = math.nan
-    detected: bool = True
-    ambiguities: tuple[float, ...] = ()
-    warnings: tuple[str, ...] = ()
-    elevation: float = math.nan
-    elevation_std: float = math.nan
-    power: float = math.nan
-
-
-@dataclass(frozen=True)
-class Placing:
-    """What a position method hands to `locate`. `heard` is each live array's (P, 3) direction."""
-
-    position: Floats
-    heard: Floats
-    agree: Flags
-    covariance: Floats | None = None
-    detected: bool = True
-    ambiguities: tuple[Floats, ...] = ()
-    warnings: tuple[str, ...] = ()
-    power: float = math.nan
+def read_only(values: ArrayLike) -> Floats:
+    """As an array that cannot be changed."""
+    array = np.asarray(values)
+    array.flags.writeable = False
+    return array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,6 +45,13 @@ class _Result:
             for part in value if isinstance(value, tuple) else (value,):
                 if isinstance(part, np.ndarray):
                     part.flags.writeable = False
+
+    @classmethod
+    def _of(cls: type[Kind], **values: Any) -> Kind:
+        """From every field, with arrays that are read-only already. It saves a tenth of a fix."""
+        result = object.__new__(cls)
+        vars(result).update(values)
+        return result
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays are writeable again.
@@ -119,6 +109,11 @@ class Estimate(_Result):
     elevation: float = math.nan
     elevation_std: float = math.nan
 
+    @classmethod
+    def _unheard(cls, method: str, names: tuple[str, ...], *notes: str) -> "Estimate":
+        shared, support = _unheard(method, names, notes), (np.empty(0),) * len(names)
+        return cls(bearing=math.nan, std=UNIFORM_STD, support=support, **shared)
+
     @property
     def candidates(self) -> tuple[float, ...]:
         """`bearing`, then its ambiguities."""
@@ -152,6 +147,14 @@ class Fix(_Result):
     residuals: Floats
     ambiguities: tuple[Floats, ...]
     region: Floats = field(repr=False)
+
+    @classmethod
+    def _unheard(cls, method: str, names: tuple[str, ...], region: Region, *notes: str) -> "Fix":
+        shared, nowhere = _unheard(method, names, notes), np.full(3, np.nan)
+        return cls(
+            position=nowhere, covariance=region.uniform_covariance, residuals=shared["angles"],
+            region=region.limits, **shared,
+        )  # fmt: skip
 
     @property
     def std(self) -> float:
@@ -201,6 +204,40 @@ class LikelihoodMap:
         """The chance of each cell, if all were equally likely beforehand."""
         odds = np.exp(self.log_likelihood - self.log_likelihood.max())
         return odds / odds.sum()
+
+
+def delivered(
+    results: list[Kind], live: Sequence[Observation], arrays: Sequence[Array], notes: list[str]
+) -> list[Kind]:
+    """The live arrays' results for all the arrays, with notes on the input. Issues the warnings."""
+
+    def completed(result: Kind) -> Kind:
+        values: dict[str, Any] = {"names": names_of(arrays), "warnings": (*notes, *result.warnings)}
+        for key, dead in _FOR_DEAD_ARRAYS.items():
+            if hasattr(result, key):
+                own = dict(zip((each.index for each in live), getattr(result, key), strict=True))
+                spread = [own.get(index, dead) for index in range(len(arrays))]
+                values[key] = tuple(spread) if key == "support" else np.array(spread)
+        return replace(result, **values)
+
+    results = list(map(completed, results)) if notes else results
+    for note in dict.fromkeys(notes + [note for each in results for note in each.warnings]):
+        warn(note)
+    return results
+
+
+_FOR_DEAD_ARRAYS = dict.fromkeys(("angles", "own_angles", "residuals"), np.nan) | {
+    "agree": False,
+    "support": np.empty(0),
+}
+
+
+def _unheard(method: str, names: tuple[str, ...], notes: tuple[str, ...]) -> dict[str, Any]:
+    angles = np.full(len(names), np.nan)
+    return {
+        "method": method, "detected": False, "angles": angles, "own_angles": angles,
+        "agree": angles > 0, "ambiguities": (), "names": names, "warnings": notes,
+    }  # fmt: skip
 
 
 def _point(point: Floats) -> str:

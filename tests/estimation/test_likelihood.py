@@ -13,13 +13,12 @@ from reference import CARRIER, HALF_WAVE, SUBCARRIERS, noise, received, spherica
 
 import caim
 from caim import anneal
-from caim.bearing.space import Bearings
 from caim.estimation.gating import gated_snapshots
 from caim.estimation.sites import MOST_SITES, SiteCache
-from caim.estimation.solving import capture_of, log_likelihood
+from caim.estimation.solving import log_likelihood
+from caim.estimation.spaces import Bearings, Positions
 from caim.geometry import direction
 from caim.observations import observe
-from caim.position.space import Positions
 from caim.region import as_region
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
@@ -64,7 +63,7 @@ def test_the_likelihood_is_that_of_the_method_page(name):
         rays = [np.c_[points - array.centre, np.ones(700)] for array in arrays]
         rays = [ray / np.linalg.norm(ray[:, :3], axis=1, keepdims=True) for ray in rays]
     site = SiteCache().site(observations, space)
-    evidence, priors = site.core.evidence(list(map(capture_of, observations)))
+    evidence, priors = site.core.evidence(observations)
     expected = oracle(arrays, rays, evidence, *priors)
     assert np.ptp(expected) > 5
     found = log_likelihood(site, observations, points, mounting=True)

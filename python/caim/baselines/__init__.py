@@ -6,12 +6,11 @@ A count of 1 gives exactly one, and a larger one at most so many; each says if i
 With None the data decide, and noise gives none.
 """
 
-from caim.baselines.bearings import BEARING_METHODS, ONE_SOURCE_ONLY, median_fusion
+from caim.baselines.bearings import BEARING_METHODS, ONE_SOURCE_ONLY
 from caim.baselines.positions import POSITION_METHODS
 from caim.baselines.spectra import layout_notes
 from caim.estimation.options import Options
 
 __all__ = [
     "BEARING_METHODS", "ONE_SOURCE_ONLY", "POSITION_METHODS", "Options", "layout_notes",
-    "median_fusion",
 ]  # fmt: skip

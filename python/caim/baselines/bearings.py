@@ -1,6 +1,7 @@
 """The baselines for far-field bearings."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,19 +9,31 @@ import numpy as np
 from caim._types import Floats
 from caim.baselines import fusion, paper, roarray, spectra
 from caim.baselines.azimuths import AzimuthGrid
+from caim.baselines.findings import Finding
+from caim.estimation.bearings import find_bearings
+from caim.estimation.gating import gated
 from caim.estimation.options import Options
 from caim.geometry import wrap_angle
 from caim.observations import Observation
-from caim.results import Finding
 
 Method = Callable[[Sequence[Observation], Options, int | None], list[Finding]]
 
 
-def median_fusion(
-    observations: Sequence[Observation], options: Options, angles: Floats, support: Sequence[Floats]
-) -> Finding:
-    """The median bearing of one own angle from each array, minding mirror images."""
+def aim(observations: Sequence[Observation], options: Options) -> Finding:
+    """The median of what caim makes of each array alone, minding mirror images."""
+    alone = [find_bearings([each], options, 1)[0] for each in observations]
+    angles, support = np.array([e.own_angles[0] for e in alone]), [e.support[0] for e in alone]
     return fusion.separate_finding(AzimuthGrid(observations, options), angles, support)
+
+
+def gated_beams(
+    observations: Sequence[Observation], options: Options, count: int | None
+) -> list[Finding]:
+    """Summed beams behind caim's gate."""
+    found = summed("bartlett", list(map(gated, observations)), options, count)
+    # A gate picks what stands out even from noise, so the beams' own test does not hold.
+    detected = find_bearings(observations, options, 1)[0].detected
+    return [replace(each, detected=detected) for each in found]
 
 
 def summed(
@@ -103,11 +116,17 @@ def _one_source(name: str, method: Callable[[Sequence[Observation], Options], Fi
     return find
 
 
-_SINGLE = {"caim-paper": paper.caim_paper, "aim-paper": paper.aim_paper, "roarray": roarray.roarray}
+_SINGLE = {
+    "aim": aim,
+    "caim-paper": paper.caim_paper,
+    "aim-paper": paper.aim_paper,
+    "roarray": roarray.roarray,
+}
 ONE_SOURCE_ONLY = tuple(_SINGLE)
 BEARING_METHODS: dict[str, Method] = {
     **{name: _one_source(name, method) for name, method in _SINGLE.items()},
     **{name: partial(separate, name) for name in spectra.ANALYSES},
     "summed-beams": partial(summed, "bartlett"),
     "summed-music": partial(summed, "music"),
+    "gated-beams": gated_beams,
 }

@@ -7,9 +7,9 @@ import numpy as np
 from caim._types import Floats
 from caim.arrays import Array
 from caim.baselines.azimuths import AzimuthGrid
+from caim.baselines.findings import Finding
 from caim.baselines.pairing import best_pairing, mismatch
 from caim.geometry import wrap_angle
-from caim.results import Finding
 
 # Methods without an error model count an array as agreeing within this many degrees.
 AGREEMENT = 5.0

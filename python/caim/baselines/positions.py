@@ -1,18 +1,22 @@
 """The baselines for positions."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from caim._types import Floats
 from caim.baselines import spectra
+from caim.baselines.findings import Placing
 from caim.baselines.pairing import best_pairing, mismatch
 from caim.baselines.snapshots import Snapshots
 from caim.baselines.survey import Score, Survey
+from caim.estimation.gating import gated
+from caim.estimation.options import Options
+from caim.estimation.positions import find_positions
 from caim.observations import Observation
 from caim.region import Region
-from caim.results import Placing
 
 Method = Callable[[Sequence[Observation], Region, float | None, int | None], list[Placing]]
 
@@ -93,6 +97,15 @@ def _distinct(score: Score, peaks: Floats, step: float, count: int) -> Floats:
     return peaks[kept]
 
 
+def gated_beams(
+    observations: Sequence[Observation], region: Region, step: float | None, count: int | None
+) -> list[Placing]:
+    """Summed beams behind caim's gate, with caim's test against noise, as for bearings."""
+    found = summed("bartlett", list(map(gated, observations)), region, step, count)
+    detected = find_positions(observations, region, Options(step=step), 1)[0].detected
+    return [replace(each, detected=detected) for each in found]
+
+
 def _ranked(survey: Survey, points: Floats, count: int | None, *, strongest: bool) -> list[Placing]:
     """Strongest first. Without a count, a further source needs most of the arrays to agree."""
     order = np.argsort(-survey.shares(points).sum(axis=0), kind="stable")
@@ -109,4 +122,5 @@ POSITION_METHODS: dict[str, Method] = {
     "summed-music": partial(summed, "music"),
     "triangulation": partial(separate, "bartlett"),
     **{name: partial(separate, name) for name in spectra.ANALYSES if name != "bartlett"},
+    "gated-beams": gated_beams,
 }

@@ -12,12 +12,12 @@ from caim._checks import ensure_fits
 from caim._types import Complexes, Floats
 from caim.bands import unit_power
 from caim.baselines.azimuths import AzimuthGrid
+from caim.baselines.findings import Finding
 from caim.baselines.fusion import separate_finding
 from caim.baselines.lasso import correlate, group_lasso
 from caim.estimation.options import Options
 from caim.geometry import steering, wrap_angle
 from caim.observations import Observation
-from caim.results import Finding
 
 # The l1 weight, as a share of the one that leaves no atom.
 L1_SHARE = 0.5

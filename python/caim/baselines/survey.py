@@ -8,12 +8,12 @@ import numpy as np
 from caim._types import Floats
 from caim.baselines.detection import is_detected
 from caim.baselines.directions import Bins, misses, sees
+from caim.baselines.findings import Placing
 from caim.baselines.fusion import AGREEMENT
 from caim.baselines.snapshots import Snapshots, Spectrum
 from caim.baselines.spectra import Analysis
 from caim.geometry import wavefronts_to
 from caim.region import Region
-from caim.results import Placing
 
 # A grid cell should turn the phases by no more than this, from a typical distance.
 CELL_PHASE = 0.25

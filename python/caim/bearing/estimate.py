@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from caim._checks import choose
 from caim._types import Flags, Floats
 from caim.arrays import Array
-from caim.baselines import BEARING_METHODS, layout_notes, median_fusion
-from caim.bearing.findings import find_bearings
+from caim.baselines import BEARING_METHODS, layout_notes
 from caim.calibration.following import FAR, solve_steadily
 from caim.calibration.model import CalibrationLike, observe_calibrated
-from caim.errors import warn
-from caim.estimation.gating import gated
+from caim.estimation.bearings import find_bearings
 from caim.estimation.options import Options, as_source_count, checked_options
-from caim.geometry import direction, wrap_angle, wrap_bearing
-from caim.observations import Csi, Frequency, Observation, as_arrays, names_of, per_array
-from caim.results import Estimate, Finding
+from caim.geometry import direction
+from caim.observations import Csi, Frequency, Observation, as_arrays
+from caim.results import Estimate, delivered
 
-METHODS = ("caim", "aim", *BEARING_METHODS, "gated-beams")
+METHODS = ("caim", *BEARING_METHODS)
 # The methods that each keyword applies to.
 _SCOPES = {
     "gamma": ("caim", "caim-paper", "aim", "aim-paper"),
@@ -32,7 +26,6 @@ _SCOPES = {
     "mu": ("caim", "caim-paper"),
     "without": ("caim", "aim"),
 }
-UNIFORM_STD = 360 / 12**0.5
 
 
 def estimate(
@@ -148,72 +141,25 @@ def estimates(
     method = method if method == "caim" else choose(method, METHODS, "method")
     options.check_scopes(method, _SCOPES)
     observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
-    notes += layout_notes(method, observations)
-    listed = as_arrays(arrays)
-    solve, assumed = partial(_findings, method, options=options, count=count), options.elevation
+    if method != "caim":
+        notes += layout_notes(method, observations)
+    solve = partial(_solved, method, options=options, count=count)
     if calibration is None or count != 1:
-        findings = solve(observations)
+        found = solve(observations)
     else:
-        place_of = partial(_place_of, assumed)
-        _, findings = solve_steadily(observations, solve, place_of, assumed, notes)
-    results = [
-        _result(method, each, observations, listed, notes, assumed or 0.0) for each in findings
-    ]
-    for note in dict.fromkeys([*notes, *(note for each in results for note in each.warnings)]):
-        warn(note)
-    return results
+        _, found = solve_steadily(observations, solve, _place_of, options.elevation, notes)
+    return delivered(found, observations, as_arrays(arrays), notes)
 
 
-def _findings(
+def _solved(
     method: str, observations: Sequence[Observation], options: Options, count: int | None
-) -> list[Finding]:
+) -> list[Estimate]:
     if method == "caim":
         return find_bearings(observations, options, count)
-    if method == "gated-beams":
-        found = BEARING_METHODS["summed-beams"](list(map(gated, observations)), options, count)
-        # A gate picks what stands out even from noise, so the beams' own test does not hold.
-        detected = find_bearings(observations, options, 1)[0].detected
-        return [replace(each, detected=detected) for each in found]
-    if method != "aim":
-        return BEARING_METHODS[method](observations, options, count)
-    if count != 1:
-        raise ValueError("aim finds one source; for several, use caim or a baseline such as music")
-    alone = [find_bearings([each], options, 1)[0] for each in observations]
-    angles = np.array([finding.own_angles[0] for finding in alone])
-    return [median_fusion(observations, options, angles, [each.support[0] for each in alone])]
+    found = BEARING_METHODS[method](observations, options, count)
+    return [each.result(method, observations, options.elevation or 0.0) for each in found]
 
 
-def _place_of(assumed: float | None, findings: Sequence[Finding]) -> tuple[Floats, Flags] | None:
-    found = findings[0]
-    elevation = (assumed or 0.0) if math.isnan(found.elevation) else found.elevation
-    return (FAR * direction(found.bearing, elevation), found.agree) if found.detected else None
-
-
-def _result(
-    method: str,
-    finding: Finding,
-    observations: Sequence[Observation],
-    listed: Sequence[Array],
-    notes: Sequence[str],
-    assumed_elevation: float,
-) -> Estimate:
-    turns = [each.array.orientation for each in observations]
-    angles = [finding.bearing - t for t in turns] if finding.angles is None else finding.angles
-    support = {each.index: atoms for each, atoms in zip(observations, finding.support, strict=True)}
-    return Estimate(
-        method=method,
-        detected=bool(finding.detected),
-        direct=bool(finding.detected and finding.agree.any()),
-        power=finding.power,
-        bearing=wrap_bearing(float(finding.bearing)),
-        std=min(finding.std, UNIFORM_STD) if finding.detected else UNIFORM_STD,
-        elevation=assumed_elevation if math.isnan(finding.elevation) else finding.elevation,
-        elevation_std=finding.elevation_std,
-        angles=per_array([wrap_angle(angle) for angle in angles], observations, listed),
-        own_angles=per_array(finding.own_angles, observations, listed),
-        agree=per_array(finding.agree, observations, listed) == 1,
-        support=tuple(support.get(index, np.empty(0)) for index in range(len(listed))),
-        ambiguities=finding.ambiguities,
-        names=names_of(listed),
-        warnings=(*notes, *finding.warnings * finding.detected),
-    )
+def _place_of(found: Sequence[Estimate]) -> tuple[Floats, Flags] | None:
+    own = found[0]
+    return (FAR * direction(own.bearing, own.elevation), own.agree) if own.detected else None

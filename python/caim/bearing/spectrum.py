@@ -10,11 +10,11 @@ from caim import _core
 from caim._types import Floats
 from caim.arrays import Array
 from caim.bands import split_bands, unit_power
-from caim.bearing.space import Bearings
 from caim.calibration.model import CalibrationLike, observe_calibrated
 from caim.estimation.gating import gated
 from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
+from caim.estimation.spaces import Bearings
 from caim.geometry import direction, wavefronts, wavenumber
 from caim.observations import Csi, Frequency, Observation, as_arrays
 from caim.results import Spectrum

@@ -97,7 +97,9 @@ class Correction:
         if len(samples) < len(live):
             array, factors = replace(array, elements=array.elements[live]), factors[live]
         samples = (samples.conj() if self.conjugate else samples) * factors
-        return Observation(observation.index, array, samples, hertz, live)
+        return Observation(
+            observation.index, array, samples, hertz, live, observation.highest_frequency
+        )
 
     @cached_property
     def _kept(self) -> dict[Any, Any]:

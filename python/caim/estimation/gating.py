@@ -7,7 +7,6 @@ import numpy as np
 
 from caim import _core
 from caim._types import Complexes
-from caim.estimation.solving import capture_of
 from caim.observations import Observation
 
 
@@ -35,7 +34,7 @@ def gated_snapshots(observation: Observation, *, steered: bool = False) -> list[
     if observation.samples.shape[1] == 1:
         return []
     offsets = observation.array.offsets if steered else None
-    found = _core.gate(capture_of(observation), observation.array.radius, offsets)
+    found = _core.gate(observation, observation.array.radius, offsets)
     return [GatedSnapshot(*each) for each in found]
 
 

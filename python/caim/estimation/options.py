@@ -1,8 +1,7 @@
 """What a caller may set for a method."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from caim._checks import as_count, as_finite, as_seed, choose
 from caim.estimation.sites import SHARED_SITES, SiteCache
@@ -11,8 +10,7 @@ STAGES = ("coupling", "delay", "refinement", "annealing")
 MOST_SOURCES = 32
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """The checked keywords of `caim.estimate` and `caim.locate`, and where sites are kept."""
 
     seed: int = 0
@@ -53,7 +51,7 @@ def checked_options(
         None if gamma is None else as_finite(gamma, "gamma", 0),
         None if mu is None else as_finite(mu, "mu", 0),
         sampler,
-        frozenset(choose(stage, STAGES, "stage") for stage in stages),
+        frozenset([choose(stage, STAGES, "stage") for stage in stages]),
         sites,
     )
 

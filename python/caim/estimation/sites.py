@@ -53,7 +53,7 @@ class SiteCache:
     def site(self, observations: Sequence[Observation], space: SearchSpace) -> Site:
         """The site of these arrays at their carriers."""
         steps = [round(math.log(each.highest_frequency) / CARRIER_STEP) for each in observations]
-        key = (space, *steps, *(each.array._fingerprint for each in observations))
+        key = (space, *steps, *[each.array._fingerprint for each in observations])
         with self._lock:
             if (found := self._sites.pop(key, None)) is not None:
                 self._sites[key] = found

@@ -1,51 +1,40 @@
 """One frame through the core, for any search space."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict, cast
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from caim._types import Complexes, Floats
+from caim._types import Flags, Floats
 from caim.annealer import solve as sample
 from caim.estimation.options import Options
 from caim.estimation.sites import Site
+from caim.estimation.warnings import Doubt
 from caim.observations import Observation
 from caim.qubo import Qubo
 
 
-class Source(TypedDict):
-    """The fields of `Source` in rust/core/src/fusion/source.rs."""
+class Source(NamedTuple):
+    """Metres or radians, with a read-only entry for each live array in the vectors of degrees."""
 
     point: Floats
     covariance: Floats
     power: float
-    mounting: float
-    hears: list[float]
-    heard: list[list[float]]
-    spreads: list[float]
+    agree: Flags
+    angles: Floats
+    own_angles: Floats
+    residuals: Floats
     ambiguities: list[list[float]]
     competing: list[list[float]]
-    dilution: float
-    leverages: list[float]
-    height_slope: float
+    doubts: list[Doubt]
 
 
-class Answer(TypedDict):
-    """The fields of `Reply` in rust/bindings/src/estimate.rs."""
+class Answer(NamedTuple):
+    """The strongest source comes first. Bearings have the own angles of each array's atoms."""
 
     sources: list[Source]
     detected: bool
     energy: float
-    support: list[list[int]]
-    waveforms: int
-    distortions: list[float]
-    faint_elements: list[tuple[int, float] | None]
-    offsets_removed: list[bool]
-
-
-def capture_of(observation: Observation) -> tuple[Complexes, Floats]:
-    """An array's samples and frequencies as the core takes them."""
-    return np.ascontiguousarray(observation.samples), observation.frequency.ravel()
+    support: list[Floats]
+    doubts: list[Doubt]
 
 
 def solve(
@@ -56,16 +45,16 @@ def solve(
     if options.sampler is not None:
         solver = sample(objective(site, observations, options, count), 0, options.sampler)
     stages = ("delay" not in options.without, "refinement" not in options.without)
-    captures = list(map(capture_of, observations))
-    return cast(Answer, site.core.solve(captures, count, _weights(options), stages, solver))
+    sources, *rest = site.core.solve(observations, count, _weights(options), stages, solver)
+    return Answer(list(map(Source._make, sources)), *rest)
 
 
 def objective(
     site: Site, observations: Sequence[Observation], options: Options, count: int | None
 ) -> Qubo:
     """The QUBO that `solve` anneals."""
-    captures, weights = list(map(capture_of, observations)), _weights(options)
-    return Qubo(site.core.qubo(captures, count, weights, "delay" not in options.without), *weights)
+    weights, use_delay = _weights(options), "delay" not in options.without
+    return Qubo(site.core.qubo(observations, count, weights, use_delay), *weights)
 
 
 def log_likelihood(
@@ -85,7 +74,7 @@ def log_likelihood(
         mounting: Average over errors of mounting that the whole site may share, as the error bar
             does. It takes five times as long.
     """
-    return site.core.log_likelihood(list(map(capture_of, observations)), points, width, mounting)
+    return site.core.log_likelihood(observations, points, width, mounting)
 
 
 def _weights(options: Options) -> tuple[float, float]:

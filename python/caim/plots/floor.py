@@ -13,11 +13,11 @@ from caim._types import Floats
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike
 from caim.errors import holding_notes
+from caim.estimation.warnings import point_text
 from caim.geometry import azimuth_of, direction, wrap_angle
 from caim.observations import Csi, Frequency, as_arrays
 from caim.plots.canvas import BLUE, COLOURS, GREEN, GREY, RED, new_figure
 from caim.plots.names import name_labels
-from caim.position.doubts import point_text
 from caim.position.likelihood import likelihood_map
 from caim.region import Region, RegionLike, as_region
 from caim.results import CHI_SQUARE_95, Estimate, Fix, LikelihoodMap

@@ -10,10 +10,9 @@ from caim.arrays import Array
 from caim.calibration.model import CalibrationLike, observe_calibrated
 from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
+from caim.estimation.spaces import Positions
 from caim.observations import Csi, Frequency, as_arrays
-from caim.position.locate import checked_region
-from caim.position.space import Positions
-from caim.region import RegionLike
+from caim.region import RegionLike, checked_region
 from caim.results import LikelihoodMap
 
 

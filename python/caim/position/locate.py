@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from caim._checks import choose
 from caim._types import Flags, Floats
-from caim.arrays import Array, separation
+from caim.arrays import Array
 from caim.baselines import POSITION_METHODS, layout_notes
 from caim.calibration.following import solve_steadily
 from caim.calibration.model import CalibrationLike, observe_calibrated
-from caim.errors import warn
-from caim.estimation.gating import gated
 from caim.estimation.options import Options, as_source_count, checked_options
-from caim.geometry import wrap_angle
-from caim.observations import Csi, Frequency, Observation, as_arrays, names_of, per_array
-from caim.position.doubts import region_doubts
-from caim.position.placings import find_positions
-from caim.position.space import Positions
-from caim.region import Region, RegionLike, as_region
-from caim.results import Fix, Placing
+from caim.estimation.positions import find_positions
+from caim.estimation.spaces import Positions
+from caim.observations import Csi, Frequency, Observation, as_arrays
+from caim.region import Region, RegionLike, checked_region
+from caim.results import Fix, delivered
 
-METHODS = ("caim", *POSITION_METHODS, "gated-beams")
+METHODS = ("caim", *POSITION_METHODS)
 _SCOPES = dict.fromkeys(("gamma", "mu", "sampler", "without"), ("caim",))
 
 
@@ -129,16 +121,14 @@ def fixes(
     observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
     listed = as_arrays(arrays)
     box = checked_region(region, listed)
-    notes += layout_notes(method, observations)
-    solve = partial(_placings, method, box=box, options=options, count=count)
+    if method != "caim":
+        notes += layout_notes(method, observations)
+    solve = partial(_solved, method, box=box, options=options, count=count)
     if calibration is None or count != 1:
-        placings = solve(observations)
+        found = solve(observations)
     else:
-        placings = solve_steadily(observations, solve, _place_of, box, notes)[1]
-    results = [_result(method, each, observations, listed, box, notes) for each in placings]
-    for note in dict.fromkeys([*notes, *(note for fix in results for note in fix.warnings)]):
-        warn(note)
-    return results
+        found = solve_steadily(observations, solve, _place_of, box, notes)[1]
+    return delivered(found, observations, listed, notes)
 
 
 def observe_steady(
@@ -157,71 +147,18 @@ def observe_steady(
     return observations, notes
 
 
-def checked_region(region: RegionLike, arrays: Sequence[Array]) -> Region:
-    """Check a region, and that the arrays stand apart."""
-    box, first = as_region(region, arrays), arrays[0].centre.tolist()
-    if len(arrays) > 1 and all(math.dist(array.centre, first) < 1e-9 for array in arrays[1:]):
-        raise ValueError("the arrays are all at one point; give each Array its position=(x, y)")
-    return box
-
-
-def _placings(
+def _solved(
     method: str,
     observations: Sequence[Observation],
     box: Region,
     options: Options,
     count: int | None,
-) -> list[Placing]:
+) -> list[Fix]:
     if method == "caim":
         return find_positions(observations, box, options, count)
-    step = Positions.of(box, options.step).step
-    if method != "gated-beams":
-        return POSITION_METHODS[method](observations, box, step, count)
-    found = POSITION_METHODS["summed-beams"](list(map(gated, observations)), box, step, count)
-    # A gate picks what stands out even from noise, so the beams' own test does not hold.
-    detected = find_positions(observations, box, options, 1)[0].detected
-    return [replace(each, detected=detected) for each in found]
+    found = POSITION_METHODS[method](observations, box, Positions.of(box, options.step).step, count)
+    return [each.result(method, observations, box) for each in found]
 
 
-def _place_of(placings: Sequence[Placing]) -> tuple[Floats, Flags] | None:
-    return (placings[0].position, placings[0].agree) if placings[0].detected else None
-
-
-def _result(
-    method: str,
-    placing: Placing,
-    observations: Sequence[Observation],
-    listed: Sequence[Array],
-    box: Region,
-    notes: Sequence[str],
-) -> Fix:
-    covariance = placing.covariance
-    if placing.detected:
-        notes = [*notes, *placing.warnings, *region_doubts(placing, box)]
-    else:
-        covariance = box.uniform_covariance
-    rows = []
-    for each, heard in zip(observations, placing.heard, strict=True):
-        towards, turn = placing.position - each.array.centre, each.array.orientation
-        angles = [wrap_angle(math.degrees(math.atan2(v[1], v[0])) - turn) for v in (towards, heard)]
-        towards /= max(math.hypot(*towards), 1e-9)
-        rows.append([*angles, separation(each.array, heard, towards)])
-    angles_to, own_angles, residuals = (
-        per_array(row, observations, listed) for row in zip(*rows, strict=True)
-    )
-    return Fix(
-        method=method,
-        detected=bool(placing.detected),
-        direct=bool(placing.detected and placing.agree.any()),
-        power=placing.power,
-        position=placing.position,
-        covariance=np.full((3, 3), np.nan) if covariance is None else covariance,
-        angles=angles_to,
-        own_angles=own_angles,
-        residuals=residuals,
-        agree=per_array(placing.agree, observations, listed) == 1,
-        ambiguities=placing.ambiguities,
-        region=box.limits,
-        names=names_of(listed),
-        warnings=tuple(notes),
-    )
+def _place_of(found: Sequence[Fix]) -> tuple[Floats, Flags] | None:
+    return (found[0].position, found[0].agree) if found[0].detected else None

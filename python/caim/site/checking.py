@@ -11,7 +11,7 @@ from caim._types import Complexes
 from caim.arrays import MOUNTING_KEYS, Array
 from caim.bearing.estimate import estimate
 from caim.errors import CaimWarning
-from caim.estimation.notes import UNCALIBRATED
+from caim.estimation.warnings import WORDS
 from caim.geometry import SPEED_OF_LIGHT, from_compass
 from caim.observations import neighbour_distances
 from caim.position.locate import locate
@@ -71,7 +71,11 @@ def check_site(whole: Recording) -> Checkup:
             )
     if cause := _radians_help(recording, together) or outside_region(recording, together):
         doubts.append(cause)
-    elif together.detected and UNCALIBRATED not in doubts and not uncalibrated_note(recording):
+    elif (
+        together.detected
+        and WORDS["uncalibrated"] not in doubts
+        and not uncalibrated_note(recording)
+    ):
         # With unknown chain phases, some mirror image always fits better by chance.
         doubts += _flips_that_help(recording, together)
     if note := uncalibrated_note(recording):

@@ -10,16 +10,15 @@ import numpy as np
 from caim._types import Floats
 from caim.arrays import Array
 from caim.bearing.estimate import estimates
-from caim.bearing.space import Bearings
 from caim.calibration.model import Calibration
 from caim.errors import holding_notes
 from caim.estimation.options import Options
 from caim.estimation.sites import Site
 from caim.estimation.solving import log_likelihood
+from caim.estimation.spaces import Bearings, Positions
 from caim.geometry import wrap_bearing
 from caim.observations import Csi, Frequency, Observation
 from caim.position.locate import fixes, observe_steady
-from caim.position.space import Positions
 from caim.region import Region
 from caim.results import Estimate, Fix
 from caim.tracking.belief import Gaussian

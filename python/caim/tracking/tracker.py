@@ -17,8 +17,7 @@ from caim.errors import holding_notes
 from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.sites import Site
 from caim.observations import Csi, Frequency, NoSignalError, Observation, as_arrays
-from caim.position.locate import checked_region
-from caim.region import RegionLike
+from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix
 from caim.tracking.association import Crowd
 from caim.tracking.motion import Model, Motion

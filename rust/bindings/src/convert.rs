@@ -2,9 +2,14 @@
 
 use caim_core::array::manifold::Front;
 use caim_core::error::Error;
-use numpy::{Complex64, Element, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::ndarray::{Array2, Dimension};
+use numpy::{
+    Complex64, Element, IntoPyArray, PyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1,
+    PyReadonlyArray2,
+};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use std::ops::Index;
 use std::sync::OnceLock;
 
 pub type Vector<'py, T> = Bound<'py, PyArray1<T>>;
@@ -28,6 +33,19 @@ pub fn interruptible<R: Send>(
     };
     let outcome = py.detach(|| work(&interrupted));
     outcome.map_err(|error| raised.into_inner().unwrap_or_else(|| raise(error)))
+}
+
+/// An array that Python may not change.
+pub fn frozen<T: Element, D: Dimension>(array: Bound<PyArray<T, D>>) -> Bound<PyArray<T, D>> {
+    array.readwrite().make_nonwriteable();
+    array
+}
+
+pub fn matrix<'py>(
+    py: Python<'py>,
+    values: &impl Index<(usize, usize), Output = f64>,
+) -> Bound<'py, PyArray2<f64>> {
+    frozen(Array2::from_shape_fn((3, 3), |at| values[at]).into_pyarray(py))
 }
 
 pub fn vector<T: Element + Copy>(array: &PyReadonlyArray1<T>) -> Vec<T> {

@@ -1,30 +1,20 @@
 //! The estimator: a site, and one call for each thing asked of a frame.
 
-use crate::convert::{interruptible, raise, rows, vector, Vector};
+use crate::capture::{Capture, Views};
+use crate::convert::{frozen, interruptible, matrix, raise, rows, vector, Vector};
 use crate::qubo::PyQubo;
 use caim_core::constants::{Model, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
-use caim_core::fusion::{Frame, Point, Pose, Request, Site, Solver, Source, Space, Weights};
-use caim_core::qubo::Qubo;
-use numpy::{
-    Complex64, IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
-    PyUntypedArrayMethods,
+use caim_core::fusion::{
+    Answer, Frame, Heard, Point, Pose, Request, Site, Solver, Source, Space, Warning, Weights,
 };
+use caim_core::qubo::Qubo;
+use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::collections::BTreeMap;
 
-/// One array's (M, F, T) samples and their frequencies, both contiguous.
-type Capture<'py> = (PyReadonlyArray3<'py, Complex64>, PyReadonlyArray1<'py, f64>);
 type Priors = [Vec<(f64, f64)>; 2];
-type Borrowed<'a> = (&'a [Complex64], [usize; 3], &'a [f64]);
-
-fn borrowed<'a>((samples, hertz): &'a Capture) -> PyResult<Borrowed<'a>> {
-    if !samples.is_c_contiguous() {
-        return Err(PyValueError::new_err("the samples must be in C order"));
-    }
-    Ok((samples.as_slice()?, samples.as_array().dim().into(), hertz.as_slice()?))
-}
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -50,52 +40,71 @@ enum SolverEntry<'py> {
     State(PyReadonlyArray1<'py, bool>),
 }
 
+/// The fields of `Source` in python/caim/estimation/solving.py.
 #[derive(IntoPyObject)]
-struct SourceReply<'py> {
-    point: Vector<'py, f64>,
-    covariance: Vector<'py, f64>,
-    power: f64,
-    mounting: f64,
-    hears: Vec<f64>,
-    heard: Vec<[f64; 3]>,
-    spreads: Vec<f64>,
-    ambiguities: Vec<[f64; 3]>,
-    competing: Vec<[f64; 3]>,
-    dilution: f64,
-    leverages: Vec<f64>,
-    height_slope: f64,
-}
+struct SourceReply<'py>(
+    Vector<'py, f64>,
+    Bound<'py, PyArray2<f64>>,
+    f64,
+    Vector<'py, bool>,
+    Vector<'py, f64>,
+    Vector<'py, f64>,
+    Vector<'py, f64>,
+    Vec<[f64; 3]>,
+    Vec<[f64; 3]>,
+    Vec<Warning>,
+);
 
 impl<'py> SourceReply<'py> {
     fn new(py: Python<'py>, source: Source) -> Self {
         let listed = |points: Vec<Point>| points.into_iter().map(Into::into).collect();
-        Self {
-            point: source.point.as_slice().to_vec().into_pyarray(py),
-            covariance: source.covariance.as_slice().to_vec().into_pyarray(py),
-            power: source.power,
-            mounting: source.mounting,
-            hears: source.hears,
-            heard: source.heard,
-            spreads: source.spreads,
-            ambiguities: listed(source.ambiguities),
-            competing: listed(source.competing),
-            dilution: source.dilution,
-            leverages: source.leverages,
-            height_slope: source.height_slope,
-        }
+        let degrees =
+            |of: fn(&Heard) -> f64| frozen(PyArray1::from_iter(py, source.arrays.iter().map(of)));
+        Self(
+            frozen(PyArray1::from_slice(py, source.point.as_slice())),
+            matrix(py, &source.covariance),
+            source.power,
+            frozen(PyArray1::from_iter(py, source.arrays.iter().map(|own| own.agrees))),
+            degrees(|own| wrapped(own.angle.to_degrees())),
+            degrees(|own| wrapped(own.own_angle.to_degrees())),
+            degrees(|own| own.residual.to_degrees()),
+            listed(source.ambiguities),
+            listed(source.competing),
+            source.warnings,
+        )
     }
 }
 
+/// The fields of `Answer` in that file.
 #[derive(IntoPyObject)]
-struct Reply<'py> {
-    sources: Vec<SourceReply<'py>>,
-    detected: bool,
-    energy: f64,
-    support: Vec<Vec<usize>>,
-    waveforms: usize,
-    distortions: Vec<f64>,
-    faint_elements: Vec<Option<(usize, f64)>>,
-    offsets_removed: Vec<bool>,
+pub struct Reply<'py>(Vec<SourceReply<'py>>, bool, f64, Vec<Vector<'py, f64>>, Vec<Warning>);
+
+impl<'py> Reply<'py> {
+    pub fn new(py: Python<'py>, site: &Site, answer: Answer) -> Self {
+        // Atoms' own angles lie on the grid, to which each array's turn is rounded.
+        let step = 360.0 / site.candidates.len() as f64;
+        let angles = |(atoms, pose): (&Vec<usize>, &Pose)| {
+            let turn = (pose.orientation.to_degrees().rem_euclid(360.0) / step).round();
+            let mut angles =
+                Vec::from_iter(atoms.iter().map(|&at| wrapped(step * (at as f64 - turn) - 180.0)));
+            angles.sort_by(f64::total_cmp);
+            frozen(PyArray1::from_slice(py, &angles))
+        };
+        let support = answer.support.iter().zip(&site.poses).filter(|_| site.space.is_far());
+        let sources = answer.sources.into_iter().map(|own| SourceReply::new(py, own)).collect();
+        Self(
+            sources,
+            answer.detected,
+            answer.energy,
+            support.map(angles).collect(),
+            answer.warnings,
+        )
+    }
+}
+
+/// Degrees in [-180, 180).
+fn wrapped(degrees: f64) -> f64 {
+    (degrees + 180.0).rem_euclid(360.0) % 360.0 - 180.0
 }
 
 #[derive(IntoPyObject)]
@@ -127,14 +136,10 @@ impl PySite {
         use_delay: bool,
         work: impl Send + FnOnce(Frame, &(dyn Fn() -> bool + Sync)) -> caim_core::error::Result<R>,
     ) -> PyResult<R> {
-        let parts = captures.iter().map(borrowed).collect::<PyResult<Vec<_>>>()?;
+        let views = Views::of(captures);
         interruptible(py, |interrupted| {
-            let samples =
-                parts.into_iter().map(|(values, shape, hertz)| Samples::new(values, shape, hertz));
-            work(
-                Frame::new(&self.0, &samples.collect::<Result<Vec<_>, _>>()?, use_delay)?,
-                interrupted,
-            )
+            views
+                .with_samples(|samples| work(Frame::new(&self.0, samples, use_delay)?, interrupted))
         })
     }
 }
@@ -193,21 +198,9 @@ impl PySite {
         };
         let weights = Weights { gamma: weights.0, mu: weights.1 };
         let request = Request { count, weights, refine: stages.1, solver };
-        let (answer, conditions, offsets_removed) =
-            self.with_frame(py, &captures, stages.0, |frame, stop| {
-                let offsets = frame.snapshots.iter().map(|own| own.offset_removed).collect();
-                Ok((frame.solve(&request, stop)?, frame.conditions, offsets))
-            })?;
-        Ok(Reply {
-            sources: answer.sources.into_iter().map(|own| SourceReply::new(py, own)).collect(),
-            detected: answer.detected,
-            energy: answer.energy,
-            support: answer.support,
-            waveforms: answer.waveforms,
-            distortions: conditions.iter().map(|own| own.distortion).collect(),
-            faint_elements: conditions.iter().map(|own| own.faint_element).collect(),
-            offsets_removed,
-        })
+        let answer =
+            self.with_frame(py, &captures, stages.0, |frame, stop| frame.solve(&request, stop))?;
+        Ok(Reply::new(py, &self.0, answer))
     }
 
     fn qubo(
@@ -286,21 +279,22 @@ pub fn gate<'py>(
     radius: f64,
     offsets: Option<PyReadonlyArray2<f64>>,
 ) -> PyResult<Vec<GatedSnapshot<'py>>> {
-    let ((values, shape, hertz), model) = (borrowed(&capture)?, Model::default());
-    let offsets = offsets.as_ref().map(rows).transpose()?;
-    let found = py.detach(|| {
-        let own = Samples::new(values, shape, hertz)?;
-        let highest = wavenumber(hertz.iter().copied().fold(0.0, f64::max));
+    let (captures, model) = ([capture], Model::default());
+    let (views, offsets) = (Views::of(&captures), offsets.as_ref().map(rows).transpose()?);
+    let gated = |samples: &[Samples]| {
+        let own = &samples[0];
+        let highest = wavenumber(own.hertz.iter().copied().fold(0.0, f64::max));
         let offsets = offsets.filter(|each| each.len() == own.elements);
         let receiver = offsets.map(|each| Receiver::new(&each, highest, &[Ray::x()], &model));
         Ok(Snapshots::gated(
-            &own,
+            own,
             &Vec::from_iter(0..own.packets),
             radius,
             receiver.as_ref(),
             &model,
         ))
-    });
+    };
+    let found = py.detach(|| views.with_samples(gated));
     let Some(Snapshots { singles, ungated, .. }) = found.map_err(raise)? else {
         return Ok(Vec::new());
     };

@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 mod anneal;
 mod beams;
+mod capture;
 mod convert;
 mod estimate;
 mod qubo;
@@ -20,6 +21,7 @@ mod _core {
         anneal::anneal,
         avx2_enabled,
         beams::scan,
+        capture::is_sound,
         estimate::{gate, model_parameters, thresholds, PySite},
         qubo::{PyManifold, PyQubo},
     };

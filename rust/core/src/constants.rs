@@ -420,8 +420,35 @@ pub const EVEN_ELEMENTS: f64 = 0.4;
 /// The share of the information on a given height that shows it is checked.
 pub const CHECKED_HEIGHT: f64 = 0.02;
 
-/// Chosen, and read by the Python layer, which sizes the search and words the warnings.
-pub const FOR_PYTHON: [(&str, f64); 22] = [
+/// A clean arrival is no plane wave if it leaves this share of what random phases would. Without a
+/// gate it takes the second share, and the third over the number of arrays.
+pub const DISTORTED: f64 = 0.35;
+pub const DISTORTED_UNGATED: f64 = 0.5;
+pub const UNGATED_MARGIN: f64 = 0.3;
+/// Under random phases the best beam gathers the log of the elements plus this for each axis.
+pub const CHANCE_BEAM: f64 = 1.3;
+/// The error of mounting that is worth a warning.
+pub const CROOKED: f64 = 0.35;
+/// Geometry is poor where the worst direction is fixed this many times less well than by two rays
+/// at right angles.
+pub const POOR_DILUTION: f64 = 6.0;
+/// A fix rests on one array if it has this leverage, and the other rays cross at a sine below this.
+pub const UNCHECKED_LEVERAGE: f64 = 0.85;
+pub const IN_LINE: f64 = 0.08;
+/// Metres of position for each metre of error in a given height that are worth a warning.
+pub const TELLING_SLOPE: f64 = 0.3;
+/// In the test for a near source, errors count up to so many deviations of at least this angle. It
+/// must gain so many squared deviations, with this share of the rays meeting.
+pub const PARALLAX_WORST: f64 = 3.0;
+pub const PARALLAX_LEAST_SPREAD: f64 = 0.00175;
+pub const PARALLAX_SIGNIFICANCE: f64 = 8.0;
+pub const PARALLAX_SHARE: f64 = 0.6;
+/// The most rays whose crossings it tries, and the metres within which they do not count.
+pub const MOST_RAYS: usize = 24;
+pub const NEAREST_CROSSING: f64 = 0.1;
+
+/// Chosen, and read by the Python layer, which sizes the search.
+pub const FOR_PYTHON: [(&str, f64); 9] = [
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
     ("step_phase", 0.4),
@@ -435,28 +462,4 @@ pub const FOR_PYTHON: [(&str, f64); 22] = [
     // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
     ("fine_radii", 6.0),
     ("cell_phase", GRID_SPACING),
-    // A clean arrival is no plane wave if it leaves this share of what random phases would. Without
-    // a gate it takes the second share, and the third over the number of arrays.
-    ("distorted", 0.35),
-    ("distorted_ungated", 0.5),
-    ("ungated_margin", 0.3),
-    // Under random phases the best beam gathers the log of the elements plus this for each axis.
-    ("chance_beam", 1.3),
-    // Degrees of mounting error that are worth a warning.
-    ("crooked", 20.0),
-    // Geometry is poor where the worst direction is fixed this many times less well than by two
-    // rays at right angles.
-    ("poor_dilution", 6.0),
-    // A fix rests on one array if it has this leverage, and the other rays cross at a sine below
-    // this.
-    ("unchecked_leverage", 0.85),
-    ("in_line", 0.08),
-    // Metres of position for each metre of error in a given height that are worth a warning.
-    ("telling_slope", 0.3),
-    // In the test for a near source, errors count up to so many deviations of at least so many
-    // degrees. It must gain so many squared deviations, with this share of the rays meeting.
-    ("parallax_worst", 3.0),
-    ("parallax_least_std", 0.1),
-    ("parallax_significance", 8.0),
-    ("parallax_share", 0.6),
 ];

@@ -118,6 +118,16 @@ impl Aperture {
         (told + untold * rest).try_normalize(0.0).map_or(*near, Into::into)
     }
 
+    /// Radians between two unit vectors. What lies outside the array's line or plane counts by its
+    /// length alone.
+    pub fn separation(&self, first: &Vector3<f64>, second: &Vector3<f64>) -> f64 {
+        let [first, second] = [first, second].map(|own| {
+            let told = self.wave(&own.push(0.0)).xyz();
+            told.push((1.0 - told.norm_squared()).max(0.0).sqrt())
+        });
+        2.0 * ((first - second).norm() / 2.0).min(1.0).asin()
+    }
+
     pub fn clamped(&self, wave: Wave) -> Wave {
         let mut kept = wave.map(|cosine| cosine.clamp(-LARGEST_COSINE, LARGEST_COSINE));
         kept[3] = wave[3].clamp(-self.most_curvature / 4.0, 2.0 * self.most_curvature);

@@ -5,6 +5,7 @@ use super::objective::{Map, Weights};
 use super::site::Site;
 use super::source::Source;
 use super::space::Point;
+use super::warnings::Warning;
 use crate::anneal::{anneal, descend, Options};
 use crate::array::Paths;
 use crate::constants::*;
@@ -44,12 +45,12 @@ pub struct Answer {
     pub energy: f64,
     /// For each array, the candidates of the atoms that are on.
     pub support: Vec<Vec<usize>>,
-    /// How many strong waveforms the typical array hears.
-    pub waveforms: usize,
+    /// What holds for every source.
+    pub warnings: Vec<Warning>,
 }
 
 pub struct Frame<'a> {
-    site: &'a Site,
+    pub site: &'a Site,
     pub snapshots: Vec<Snapshots>,
     /// The evidence if there is one source.
     pub single: Likelihood<'a>,
@@ -195,7 +196,17 @@ impl<'a> Frame<'a> {
         let mut sources: Vec<_> = (0..chosen.len()).map(source).collect();
         sources.sort_by(|a, b| b.power.total_cmp(&a.power));
         let detected = sources.first().is_some_and(|own| self.is_detected(&own.point));
-        Ok(Answer { sources, detected, energy, support, waveforms })
+        let offsets = (0..self.snapshots.len()).filter(|&at| self.snapshots[at].offset_removed);
+        let mut warnings = Vec::from_iter(offsets.map(|at| ("offset removed", Some(at), [0.0; 2])));
+        if detected {
+            warnings.extend(self.warnings(&sources, request.count, waveforms));
+            let (found, among) =
+                (sources.len(), sources.len().min(request.count.unwrap_or(MOST_SOURCES)));
+            sources[..among]
+                .iter_mut()
+                .for_each(|own| own.warnings = self.doubts(own, among, found == 1));
+        }
+        Ok(Answer { sources, detected, energy, support, warnings })
     }
 
     /// The likelihood of one source. An array offers the path that the state gave it, and those

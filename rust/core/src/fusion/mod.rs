@@ -5,6 +5,7 @@
 
 mod envelopes;
 mod frame;
+mod geometry;
 mod likelihood;
 mod objective;
 mod posterior;
@@ -12,9 +13,11 @@ mod refinement;
 mod site;
 mod source;
 mod space;
+mod warnings;
 
 pub use frame::{Answer, Frame, Request, Solver};
 pub use objective::Weights;
 pub use site::{Layout, Pose, Site};
-pub use source::Source;
+pub use source::{Heard, Source};
 pub use space::{Point, Space};
+pub use warnings::Warning;

@@ -2,9 +2,10 @@
 
 use super::likelihood::Likelihood;
 use super::objective::Map;
-use super::posterior::{inverse, Posterior};
+use super::posterior::Posterior;
 use super::refinement::Local;
 use super::space::Point;
+use super::warnings::Warning;
 use crate::array::manifold::inner;
 use crate::constants::*;
 use nalgebra::Matrix3;
@@ -19,21 +20,27 @@ pub struct Source {
     pub power: f64,
     /// Radians rms of the likeliest error of mounting.
     pub mounting: f64,
-    /// For each array: the chance that it hears the source directly, the unit vector that it
-    /// measures, and radians rms of that.
-    pub hears: Vec<f64>,
-    pub heard: Vec<[f64; 3]>,
-    pub spreads: Vec<f64>,
+    pub arrays: Vec<Heard>,
     /// Mirror images and aliases, which the arrays cannot tell from it; and other explanations.
     pub ambiguities: Vec<Point>,
     pub competing: Vec<Point>,
-    /// The error along the worst direction, if each agreeing array measured its angles to one
-    /// radian and were at unit distance.
-    pub dilution: f64,
-    /// For each array, the share of an error of its own that no other would reveal.
-    pub leverages: Vec<f64>,
-    /// Metres that the answer moves for each metre of error in a given height that nothing checks.
-    pub height_slope: f64,
+    pub warnings: Vec<Warning>,
+}
+
+/// What one array makes of a source. Angles are in radians.
+#[derive(Clone, Debug)]
+pub struct Heard {
+    /// Whether it more likely than not hears the source directly.
+    pub agrees: bool,
+    /// The unit vector that it measures, its mirror image, and its rms error.
+    pub direction: Point,
+    pub mirrored: Point,
+    pub spread: f64,
+    /// The azimuths of the source and of `direction` in its own frame, and the angle between those
+    /// two as far as it can tell.
+    pub angle: f64,
+    pub own_angle: f64,
+    pub residual: f64,
 }
 
 impl Source {
@@ -61,11 +68,11 @@ impl Source {
             true => space.free().iter().map(|&axis| posterior.covariance(&point, &[axis])).sum(),
             false => posterior.covariance(&point, &space.free()),
         };
-        let (hears, mounting) = (posterior.mode.hears, posterior.mounting.sqrt());
-        for (array, evidence) in likelihood.arrays.iter().enumerate() {
+        let heard = |(array, &chance): (usize, &f64)| {
             let (pose, aperture) = (&site.poses[array], &site.receivers[array].aperture);
-            let ray = space.ray(&pose.centre, &point);
-            let peak = if hears[array] > 0.5 {
+            let (evidence, ray) = (&likelihood.arrays[array], space.ray(&pose.centre, &point));
+            let agrees = chance > 0.5;
+            let peak = if agrees {
                 evidence.likeliest(&ray, site.model.tail)
             } else {
                 evidence.strongest()
@@ -74,18 +81,20 @@ impl Source {
             // front.
             let wave = aperture.wave(peak.map_or(&ray, |peak| &peak.centre));
             let both = [ray.xyz().into(), [pose.view[0], pose.view[1], 0.0]]
-                .map(|near| aperture.direction(&wave, &near));
-            found
-                .heard
-                .push(both.into_iter().find(|own| pose.sees(own[0], own[1])).unwrap_or(both[0]));
-            found.spreads.push(peak.map_or(f64::NAN, |peak| peak.sharpness().powf(-0.5)));
-        }
-        let found = Self { point, covariance, hears, mounting, ..found };
-        if space.is_far() {
-            found
-        } else {
-            found.with_geometry(likelihood)
-        }
+                .map(|near| Point::from(aperture.direction(&wave, &near)));
+            let direction = both.into_iter().find(|own| pose.sees(own.x, own.y)).unwrap_or(both[0]);
+            Heard {
+                agrees,
+                direction,
+                mirrored: aperture.direction(&wave, &(-direction).into()).into(),
+                spread: peak.map_or(f64::NAN, |peak| peak.sharpness().powf(-0.5)),
+                angle: if space.is_far() { point.x } else { ray.y.atan2(ray.x) } - pose.orientation,
+                own_angle: direction.y.atan2(direction.x) - pose.orientation,
+                residual: aperture.separation(&direction, &ray.xyz()),
+            }
+        };
+        let arrays = posterior.mode.hears.iter().enumerate().map(heard).collect();
+        Self { point, covariance, arrays, mounting: posterior.mounting.sqrt(), ..found }
     }
 
     /// Climbs from the map's other high cells. `level` is its value at the answer.
@@ -126,48 +135,6 @@ impl Source {
                 break;
             }
         }
-    }
-
-    /// With what the agreeing arrays' layout can and cannot tell.
-    fn with_geometry(self, likelihood: &Likelihood) -> Self {
-        let (site, space, free) =
-            (likelihood.site, &likelihood.site.space, likelihood.site.space.free());
-        // Each agreeing array's information on the position, per radian of its direction.
-        let information = |array: usize| {
-            let (centre, aperture) = (&site.poses[array].centre, &site.receivers[array].aperture);
-            let (ray, slopes) = (space.ray(centre, &self.point), space.slopes(centre, &self.point));
-            let metric = aperture.metric(&aperture.wave(&ray), aperture.wavenumber);
-            let turns = nalgebra::Matrix4x3::from_columns(
-                &[0, 1, 2].map(|axis| aperture.wave(&slopes.column(axis).into())),
-            );
-            (
-                turns.tr_mul(&(metric * turns))
-                    * (f64::from(self.hears[array] > 0.5) / metric[(0, 0)]),
-                ray.w,
-            )
-        };
-        let parts: Vec<_> = (0..site.poses.len()).map(information).collect();
-        let at_unit_distance: Matrix3<f64> =
-            parts.iter().map(|(own, near)| own / near.powi(2)).sum();
-        let worst =
-            at_unit_distance.select_rows(&free).select_columns(&free).symmetric_eigenvalues().min();
-
-        let whole: Matrix3<f64> = parts.iter().map(|(own, _)| own).sum();
-        let mask = Matrix3::from_fn(|i, j| f64::from(free.contains(&i) && free.contains(&j)));
-        let padding =
-            Matrix3::from_diagonal(&mask.diagonal().map(|kept| 1.0 - kept + 1e-9 * whole.trace()));
-        let covariance = inverse(&(whole.component_mul(&mask) + padding)).component_mul(&mask);
-        // The largest eigenvalue of a product that has at most three, from the traces of its
-        // powers.
-        let leverage = |(own, _): &(Matrix3<f64>, f64)| {
-            let power = (covariance * own).pow(32);
-            ((power * covariance * own).trace() / (power.trace() + 1e-300)).clamp(0.0, 1.0)
-        };
-        let drift = covariance * whole.column(2);
-        let checked = whole[(2, 2)] - whole.column(2).dot(&drift) > CHECKED_HEIGHT * whole[(2, 2)];
-        let height_slope = if free.contains(&2) || checked { 0.0 } else { drift.norm() };
-        let leverages = parts.iter().map(leverage).collect();
-        Self { dilution: worst.max(1e-12).powf(-0.5), leverages, height_slope, ..self }
     }
 }
 

@@ -1,23 +1,26 @@
-"""The bearings and elevations among which a far source is sought."""
+"""Where a source is sought: among bearings and elevations, or in the cells of a region."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from caim import _core
 from caim.arrays import Array
 from caim.bands import grid_size
-from caim.estimation import THRESHOLDS
 from caim.geometry import direction, wavenumber
+from caim.region import Region
 
+# rust/core/src/constants.rs says what each means.
+THRESHOLDS = _core.thresholds()
 USUAL_STEP, STEP_PHASE = THRESHOLDS["usual_step"], THRESHOLDS["step_phase"]
 LEVEL_PHASE, LEVEL_SHARE = THRESHOLDS["level_phase"], THRESHOLDS["level_share"]
+# The likelihood is blurred over each cell and refined off the grid, so few cells do.
+USUAL_CELLS = [THRESHOLDS[f"{shape}_cells"] for shape in ("line", "plane", "volume")]
 
 
-@dataclass(frozen=True)
-class Bearings:
+class Bearings(NamedTuple):
     """Degrees between candidates and of elevation; None leaves either to the arrays."""
 
     step: float | None = None
@@ -49,3 +52,36 @@ class Bearings:
         # Level planes cannot tell above from below: take the side that they face, or else above.
         rise = sum(direction(array.orientation, array.tilt)[2] for array in arrays)
         return (-90.0, 0.0) if rise < -1e-9 else (0.0, 90.0)
+
+
+class Positions(NamedTuple):
+    """A region's limits, and metres between candidates; None leaves that to the arrays."""
+
+    limits: tuple[tuple[float, float], ...]
+    step: float | None = None
+
+    @classmethod
+    def of(cls, region: Region, step: float | None) -> "Positions":
+        """The space over a region."""
+        if step is not None and step < 1e-9:
+            raise ValueError(f"step must be a positive length in metres, not {step}")
+        return cls(tuple(map(tuple, region.limits.tolist())), step)
+
+    def grid(self, arrays: Sequence[Array], carriers: Sequence[float]) -> tuple[Any, Any]:
+        """The limits, and how many cells lie along each axis."""
+        region = Region(np.array(self.limits))
+        step = self.step or _usual_step(region, arrays, carriers)
+        return self.limits, [len(ticks) for ticks in region.ticks(step, len(arrays))]
+
+
+def _usual_step(region: Region, arrays: Sequence[Array], carriers: Sequence[float]) -> float:
+    extents = np.ptp(region.bounds, axis=1)
+    step = float((extents.prod() / USUAL_CELLS[len(extents) - 1]) ** (1 / len(extents)))
+    for array, carrier in zip(arrays, carriers, strict=True):
+        offset = region.limits.mean(axis=1) - array.centre
+        distance = np.sqrt(offset @ offset + extents @ extents / 12)
+        if distance < THRESHOLDS["fine_radii"] * array.radius:
+            extent = np.linalg.norm(array.axes[0])
+            finest = THRESHOLDS["cell_phase"] / wavenumber(carrier)
+            step = min(step, finest * max(float(distance / extent), 1))
+    return region.affordable_step(step)

@@ -1,0 +1,98 @@
+//! Reasons to doubt a frame's answer. python/caim/estimation/warnings.py words each kind.
+
+use super::frame::Frame;
+use super::geometry::{parallax, Geometry};
+use super::likelihood::median;
+use super::posterior::inverse;
+use super::source::Source;
+use crate::constants::*;
+use nalgebra::Matrix3;
+
+/// A kind, the array that it is about, and the numbers that its words need.
+pub type Warning = (&'static str, Option<usize>, [f64; 2]);
+
+fn about_site(kind: &'static str, first: usize, second: usize) -> Warning {
+    (kind, None, [first as f64, second as f64])
+}
+
+impl Frame<'_> {
+    /// What holds for every source. The arrays hear so many strong `waveforms`.
+    pub(super) fn warnings(
+        &self,
+        sources: &[Source],
+        count: Option<usize>,
+        waveforms: usize,
+    ) -> Vec<Warning> {
+        let faint = self.conditions.iter().enumerate().filter_map(|(at, own)| {
+            let (element, share) = own.faint_element?;
+            Some(("faint element", Some(at), [element as f64, -10.0 * share.max(1e-30).log10()]))
+        });
+        let (mut found, placed) = (Vec::from_iter(faint), sources.len());
+        let mut warn = |holds: bool, kind, first, second| {
+            found.extend(holds.then(|| about_site(kind, first, second)));
+        };
+        warn(placed == 1 && self.looks_uncalibrated(), "uncalibrated", 0, 0);
+        let elements = self.site.receivers.iter().map(|own| own.aperture.size()).max().unwrap_or(0);
+        match count {
+            Some(1) => return found,
+            Some(count) if placed < count => warn(true, "fewer sources", placed, count),
+            Some(count) => {
+                warn(count >= elements && count > waveforms, "too many", count, elements)
+            }
+            None => warn(waveforms > placed, "more waveforms", waveforms, placed),
+        }
+        for (i, j) in (0..placed).flat_map(|j| (0..j).map(move |i| (i, j))) {
+            let gap = self.site.space.offset(&sources[i].point, &sources[j].point);
+            let spread = sources[i].covariance + sources[j].covariance;
+            let precision = inverse(&(spread + Matrix3::identity() * 1e-9 * spread.trace()));
+            warn(gap.dot(&(precision * gap)) < SAME_MODE.powi(2), "unresolved", i + 1, j + 1);
+        }
+        found
+    }
+
+    /// Whether the typical array's wavefront is about as bent as random chain phases make it.
+    fn looks_uncalibrated(&self) -> bool {
+        let shares = self.site.receivers.iter().zip(&self.conditions).filter_map(|(each, own)| {
+            let size = each.aperture.size() as f64;
+            let by_chance = (size.ln() + CHANCE_BEAM * each.aperture.rank as f64) / size;
+            (by_chance < MOST_LIKENESS && !own.distortion.is_nan())
+                .then(|| own.distortion / (1.0 - by_chance))
+        });
+        let (shares, arrays) = (Vec::from_iter(shares), self.conditions.len());
+        let least = match self.snapshots[0].is_gated() {
+            true => DISTORTED,
+            false => DISTORTED_UNGATED + UNGATED_MARGIN / arrays as f64,
+        };
+        2 * shares.len() >= arrays && median(shares.into_iter()) > least
+    }
+
+    /// Doubts about one of `among` sources that were asked for, which may be the only one.
+    pub(super) fn doubts(&self, source: &Source, among: usize, is_alone: bool) -> Vec<Warning> {
+        let (site, is_far) = (self.site, self.site.space.is_far());
+        if let Some(point) = (is_far && is_alone).then(|| parallax(site, source)).flatten() {
+            return vec![("parallax", None, point.into())];
+        }
+        // So many arrays agree with any answer: a line measures one angle, and any other two.
+        let angles = 1 + usize::from(site.receivers.iter().any(|own| own.aperture.rank > 1));
+        let needed = if is_far { 1 } else { site.space.free().len().div_ceil(angles) };
+        let (agree, all) =
+            (source.arrays.iter().filter(|own| own.agrees).count(), site.poses.len());
+        let mut found = Vec::from_iter(match () {
+            () if among > 1 && agree < needed => Some(about_site("unheard", among, agree)),
+            () if agree == 0 => Some(about_site("no direct path", 0, 0)),
+            () if source.mounting > CROOKED => Some(about_site("rays miss", 0, 0)),
+            () => (agree <= needed && agree < all).then(|| about_site("unconfirmed", agree, all)),
+        });
+        if !is_far && agree > 0 {
+            let Geometry { dilution, unchecked, height_slope } = Geometry::new(site, source);
+            if dilution > POOR_DILUTION {
+                found.push(about_site("poor geometry", agree, 0));
+            } else if agree > needed && unchecked.is_some() {
+                found.push(("rests on one", unchecked, [0.0; 2]));
+            }
+            let height = ("rests on height", None, [source.point.z, height_slope]);
+            found.extend((height_slope > TELLING_SLOPE).then_some(height));
+        }
+        found
+    }
+}
