@@ -15,7 +15,7 @@ CHOSEN = {name: float(x) for name, x in re.findall(r"const (\w+): \w+ = ([\d.e_-
 
 
 def fall(squared_deviations):
-    return (1 + squared_deviations / (2 * MODEL["tail"])) ** -MODEL["tail"]
+    return (1 + squared_deviations / (2 * CHOSEN["TAIL"])) ** -CHOSEN["TAIL"]
 
 
 def density(peak, rays, turn=0.0):

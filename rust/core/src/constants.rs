@@ -51,8 +51,6 @@ model! {
     early_share = 0.04,
     /// The most paths of one source in one array.
     most_paths = 4.0,
-    /// The power by which a peak falls with its squared deviations; a whole number below 16.
-    tail = 4.0,
     /// The scale of the prior on a far source's elevation.
     elevation = 0.17,
     /// An array hears several sources if a second path has this much of the first one's strength.
@@ -300,6 +298,8 @@ pub const SPECTRUM_FLOOR: f64 = 0.41;
 pub const LEAST_CENTRE: f64 = 0.4;
 pub const MOST_CENTRES: usize = 3;
 pub const MEAN_SHIFTS: usize = 8;
+/// The power by which a peak falls with its squared deviations.
+pub const TAIL: f64 = 4.0;
 /// The variance of a turn above which it leaves the tangent.
 pub const WIDE_TURN: f64 = 1e-3;
 
@@ -372,11 +372,13 @@ pub const LEAST_EARNING: f32 = 0.15;
 /// The factor by which a cell's variance shrinks between climbs.
 pub const FOCUS_RATIO: f64 = 25.0;
 /// The least share of the top that an error of mounting, and a cell of the map, must have to count.
-pub const LEAST_LEVEL: f64 = 0.01;
-pub const LEAST_CELL: f64 = 1e-05;
+pub const LEAST_LEVEL: f64 = 0.03;
+pub const LEAST_CELL: f64 = 0.0001;
+/// The least share of the whole mass in a sample that is kept.
+pub const LEAST_SAMPLE: f64 = 1e-05;
 /// Samples each side of a mode for one, two and three coordinates; the deviations that they reach;
 /// and those within which they lie evenly.
-pub const PATCH_TICKS: [i32; 3] = [24, 9, 5];
+pub const PATCH_TICKS: [i32; 3] = [24, 7, 4];
 pub const PATCH_REACH: [f64; 3] = [14.0, 11.0, 8.0];
 pub const PATCH_CORE: f64 = 1.5;
 /// The most that the log-likelihood may fall in one deviation, and the cells round a mode that its
@@ -457,7 +459,7 @@ pub const FOR_PYTHON: [(&str, f64); 9] = [
     ("level_share", 0.05),
     // The cells of a region in one, two and three dimensions.
     ("line_cells", 400.0),
-    ("plane_cells", 3200.0),
+    ("plane_cells", 1800.0),
     ("volume_cells", 14_000.0),
     // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
     ("fine_radii", 6.0),

@@ -2,6 +2,7 @@
 
 use crate::error::{ensure_finite, Error, Result};
 use crate::kernels::beams::{accumulate, steer, Form, Fronts, Lanes, LANES};
+use crate::kernels::{complex::cis, vectorised};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
@@ -24,8 +25,13 @@ impl Front {
 
     /// The steering vector, in full precision.
     pub fn steering(&self, elements: &[[f64; 3]], wavenumber: f64) -> Vec<Complex64> {
-        let response = |element| Complex64::cis(wavenumber * self.lead(element));
-        elements.iter().map(response).collect()
+        let mut steering =
+            Vec::from_iter(elements.iter().map(|p| Complex64::from(wavenumber * self.lead(p))));
+        vectorised(
+            #[inline(always)]
+            || steering.iter_mut().for_each(|own| *own = cis(own.re)),
+        );
+        steering
     }
 }
 

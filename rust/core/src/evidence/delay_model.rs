@@ -8,6 +8,7 @@ use super::tones::DelayTable;
 use crate::array::Columns;
 use crate::constants::*;
 use crate::kernels::beams::{tiled, Lanes};
+use crate::kernels::complex::cis;
 use nalgebra::{DMatrix, DVector};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
@@ -80,7 +81,7 @@ impl DelayModels {
 
     /// What removes a delay, at each step of the lattice.
     pub fn advance(&self, delay: f64) -> Vec<Complex64> {
-        let turn = Complex64::cis(TAU * delay / self.steps() as f64);
+        let turn = cis(TAU * delay / self.steps() as f64);
         let turns = std::iter::successors(Some(Complex64::ONE), |z| Some(z * turn));
         turns.take(self.steps() + 1).collect()
     }

@@ -3,7 +3,7 @@
 //! A *loss* is the share of a path's power that the array gives up by placing it elsewhere.
 
 use super::gate::Levels;
-use super::peak::{fall, Peak};
+use super::peak::Peak;
 use super::receiver::Receiver;
 use super::snapshots::{Snapshot, Snapshots};
 use crate::array::{Band, Paths, Pursuit, Wave};
@@ -222,8 +222,10 @@ impl<'a> Fit<'a> {
             // A fit that stopped a little short must not split true aliases.
             let lost = (loss.abs() - 1e-3 * fit.residual / signal - 1e-9).max(0.0);
             if lost < bearable || loss < 0.0 {
-                images
-                    .push((fit.waves[0], fall(2.0 * lost / doubt, IMAGE_TAIL).powf(loss.signum())));
+                images.push((
+                    fit.waves[0],
+                    (1.0 + lost / doubt / IMAGE_TAIL).powf(-IMAGE_TAIL * loss.signum()),
+                ));
             }
         }
         images

@@ -90,9 +90,7 @@ impl Evidence {
 
     /// A first arrival well away from the scattered power is no part of it.
     fn centrality(&self, model: &Model) -> f64 {
-        let at = |ray| {
-            self.scattered.iter().map(|own| own.at(ray, model.tail)).sum::<f64>() + self.stray
-        };
+        let at = |ray| self.scattered.iter().map(|own| own.at(ray)).sum::<f64>() + self.stray;
         let highest = self.scattered.iter().map(|own| at(&own.centre)).fold(self.stray, f64::max);
         self.strongest()
             .map_or(1.0, |peak| (at(&peak.centre) / highest).min(1.0).powf(model.centrality))
@@ -104,7 +102,7 @@ impl Evidence {
     }
 
     /// The direct peak that is highest at a ray.
-    pub fn likeliest(&self, ray: &Ray, tail: f64) -> Option<&Peak> {
-        self.direct.iter().max_by(|a, b| a.at(ray, tail).total_cmp(&b.at(ray, tail)))
+    pub fn likeliest(&self, ray: &Ray) -> Option<&Peak> {
+        self.direct.iter().max_by(|a, b| a.at(ray).total_cmp(&b.at(ray)))
     }
 }

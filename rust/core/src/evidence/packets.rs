@@ -9,7 +9,7 @@ use super::tones::{peak, Tones};
 use crate::array::manifold::{inner, narrow};
 use crate::array::Columns;
 use crate::constants::*;
-use crate::kernels::beams::Form;
+use crate::kernels::{beams::Form, complex::cis};
 use num_complex::Complex64;
 use std::f64::consts::TAU;
 
@@ -51,11 +51,11 @@ fn averaged(whole: &Columns, tones: &Tones) -> Columns {
         let sum: Complex64 = whole.iter().map(|own| tones.correlation(own, stride).0).sum();
         let turn = TAU * stride as f64 * tones.gap;
         if sum != Complex64::ZERO {
-            delay -= (sum * Complex64::cis(turn * delay)).arg() / turn;
+            delay -= (sum * cis(turn * delay)).arg() / turn;
         }
         stride *= 4;
     }
-    let advance: Vec<_> = tones.offsets.iter().map(|x| Complex64::cis(-TAU * x * delay)).collect();
+    let advance: Vec<_> = tones.offsets.iter().map(|x| cis(-TAU * x * delay)).collect();
     let mut means = Columns::new(tones.cells.len());
     for own in whole.iter() {
         let mut start = 0;

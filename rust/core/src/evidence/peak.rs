@@ -1,9 +1,10 @@
 //! A Student's t density over rays, relative to a flat one.
 
 use crate::array::{Aperture, Curvature, Metric, Wave};
-use crate::constants::WIDE_TURN;
+use crate::constants::{TAIL, WIDE_TURN};
 use nalgebra::{Matrix4, Vector3, Vector4};
 use std::f64::consts::TAU;
+use std::ops::{Add, Div, Mul};
 
 /// A direction in the site's frame, and one over the distance.
 pub type Ray = Vector4<f64>;
@@ -73,19 +74,17 @@ impl Peak {
         (self.root * (ray - self.centre)).norm_squared()
     }
 
-    pub fn at(&self, ray: &Ray, tail: f64) -> f64 {
-        self.weight * self.height * fall(self.distance(ray), tail)
+    pub fn at(&self, ray: &Ray) -> f64 {
+        self.weight * self.height * fall(self.distance(ray))
     }
 }
 
-/// The density at some squared deviations, over that at the centre. `tail` is a whole number.
+/// The density at some squared deviations, over that at the centre.
 #[inline(always)]
-pub fn fall(distance: f64, tail: f64) -> f64 {
-    let root = 2.0 * tail / (2.0 * tail + distance);
-    let (square, bits) = (root * root, tail as u32);
-    let factor = |bit: u32, power: f64| if bits & bit > 0 { power } else { 1.0 };
-    factor(1, root)
-        * factor(2, square)
-        * factor(4, square * square)
-        * factor(8, (square * square).powi(2))
+pub fn fall<T: Copy + From<u8> + Add<Output = T> + Div<Output = T> + Mul<Output = T>>(
+    distance: T,
+) -> T {
+    const { assert!(TAIL == 4.0) };
+    let root = T::from(8) / (T::from(8) + distance);
+    (root * root) * (root * root)
 }

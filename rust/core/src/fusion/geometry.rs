@@ -24,8 +24,7 @@ impl Geometry {
         // Each array's information on the position, per radian of its direction.
         let information = |array: usize| {
             let (centre, aperture) = (&site.poses[array].centre, &site.receivers[array].aperture);
-            let (ray, slopes) =
-                (space.ray(centre, &source.point), space.slopes(centre, &source.point));
+            let (ray, slopes) = space.ray_and_slopes(centre, &source.point);
             let metric = aperture.metric(&aperture.wave(&ray), aperture.wavenumber);
             let turns = [0, 1, 2].map(|axis| aperture.wave(&slopes.column(axis).into()));
             let turns = Matrix4x3::from_columns(&turns);

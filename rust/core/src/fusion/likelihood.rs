@@ -12,7 +12,7 @@ use crate::kernels::vectorised;
 
 /// Points evaluated at once, and arrays multiplied before the products are scaled back.
 const BLOCK: usize = 256;
-const SAFE_FACTORS: usize = 6;
+pub const SAFE_FACTORS: usize = 6;
 
 #[derive(Clone)]
 pub struct Likelihood<'a> {
@@ -28,9 +28,12 @@ pub struct Likelihood<'a> {
 
 /// One array's densities at a block of points, and the path with the highest peak.
 pub struct Densities {
-    pub direct: [f64; BLOCK],
-    pub scattered: [f64; BLOCK],
-    pub paths: [f64; BLOCK],
+    pub direct: [f32; BLOCK],
+    pub scattered: [f32; BLOCK],
+    pub paths: [u32; BLOCK],
+    rays: [[f64; BLOCK]; 4],
+    own: [f32; BLOCK],
+    highest: [f32; BLOCK],
 }
 
 /// The likelihood at many points is `values * exp(offset)`.
@@ -124,8 +127,7 @@ impl<'a> Likelihood<'a> {
             points.iter().map(|point| site.space.prior(point, &site.model)).collect();
         let start = |own: &(f64, f64)| priors.iter().map(|prior| own.1 * prior).collect();
         let mut products: Vec<Vec<f64>> = self.blockages.iter().map(start).collect();
-        let mut block =
-            Densities { direct: [0.0; BLOCK], scattered: [0.0; BLOCK], paths: [0.0; BLOCK] };
+        let mut block = Densities::default();
         let mut offset = 0.0;
         for (array, (evidence, pose)) in arrays.iter().zip(&site.poses).enumerate() {
             for start in (0..points.len()).step_by(BLOCK) {
@@ -141,7 +143,9 @@ impl<'a> Likelihood<'a> {
                                 .iter_mut()
                                 .zip(&block.direct)
                                 .zip(&block.scattered);
-                            each.for_each(|((product, d), s)| *product *= heard * d + missed * s);
+                            each.for_each(|((product, d), s)| {
+                                *product *= f64::from(heard as f32 * d + missed as f32 * s)
+                            });
                         }
                     },
                 );
@@ -167,6 +171,20 @@ impl<'a> Likelihood<'a> {
     }
 }
 
+impl Default for Densities {
+    fn default() -> Self {
+        let zeros = [0.0; BLOCK];
+        Self {
+            direct: zeros,
+            scattered: zeros,
+            paths: [0; BLOCK],
+            rays: [[0.0; BLOCK]; 4],
+            own: zeros,
+            highest: zeros,
+        }
+    }
+}
+
 impl Densities {
     /// `length` is the variance across the ray, in square metres.
     #[inline(always)]
@@ -175,66 +193,69 @@ impl Densities {
         site: &Site,
         pose: &Pose,
         evidence: &Evidence,
-        [xs, ys, zs]: [&[f64]; 3],
+        points: [&[f64]; 3],
         length: f64,
     ) {
-        let (count, tail) = (xs.len().min(BLOCK), site.model.tail);
-        let (ys, zs, centre) = (&ys[..count], &zs[..count], pose.centre);
-        let mut rays = [[0.0; BLOCK]; 4];
-        for at in 0..count * usize::from(!site.space.is_far()) {
-            let (x, y, z) = (xs[at] - centre.x, ys[at] - centre.y, zs[at] - centre.z);
-            let inverse = 1.0 / (x * x + y * y + z * z + 1e-12).sqrt();
-            (rays[0][at], rays[1][at], rays[2][at], rays[3][at]) =
+        let (count, is_far) = (points[0].len().min(BLOCK), site.space.is_far());
+        for ((rays, points), centre) in self.rays.iter_mut().zip(points).zip(&pose.centre) {
+            let centre = if is_far { 0.0 } else { *centre };
+            rays.iter_mut().zip(points).for_each(|(ray, point)| *ray = point - centre);
+        }
+        let [xs, ys, zs, curvatures] = &mut self.rays;
+        for at in 0..count * usize::from(!is_far) {
+            let (x, y, z) = (xs[at], ys[at], zs[at]);
+            // One of Newton's steps is quicker than a root in double precision.
+            let square = x * x + y * y + z * z + 1e-12;
+            let rough = f64::from(1.0 / (square as f32).sqrt());
+            let inverse = rough * (1.5 - 0.5 * square * rough * rough);
+            (xs[at], ys[at], zs[at], curvatures[at]) =
                 (x * inverse, y * inverse, z * inverse, inverse);
         }
-        let [near_xs, near_ys, near_zs, curvatures] = rays.each_ref().map(|own| &own[..count]);
-        let [xs, ys, zs] =
-            if site.space.is_far() { [xs, ys, zs] } else { [near_xs, near_ys, near_zs] };
-        let (mut own, mut highest) = ([0.0; BLOCK], [0.0; BLOCK]);
-        (self.direct, self.scattered, self.paths) = (own, own, own);
-        let peaks = evidence.direct.iter().map(|peak| (peak, true));
-        for (peak, is_direct) in peaks.chain(evidence.scattered.iter().map(|peak| (peak, false))) {
-            density(
-                peak,
-                [xs, ys, zs, curvatures],
-                length * f64::from(is_direct),
-                tail,
-                &mut own[..count],
-            );
-            let sum = if is_direct { &mut self.direct } else { &mut self.scattered };
-            (0..count).for_each(|at| sum[at] += own[at]);
-            for at in 0..count * usize::from(is_direct) {
-                self.paths[at] =
-                    if own[at] > highest[at] { peak.path as f64 } else { self.paths[at] };
-                highest[at] = if own[at] > highest[at] { own[at] } else { highest[at] };
+        for at in 0..count {
+            (self.direct[at], self.scattered[at], self.highest[at], self.paths[at]) =
+                (0.0, 0.0, 0.0, 0);
+        }
+        for peak in &evidence.direct {
+            density(peak, &self.rays, length, &mut self.own[..count]);
+            for at in 0..count {
+                let (own, highest) = (self.own[at], self.highest[at]);
+                self.direct[at] += own;
+                self.paths[at] = if own > highest { peak.path as u32 } else { self.paths[at] };
+                self.highest[at] = if own > highest { own } else { highest };
             }
         }
+        for peak in &evidence.scattered {
+            density(peak, &self.rays, 0.0, &mut self.own[..count]);
+            (0..count).for_each(|at| self.scattered[at] += self.own[at]);
+        }
         for at in 0..count {
-            let seen = if pose.sees(xs[at], ys[at]) { 1.0 } else { 0.0 };
+            let seen = if pose.sees(self.rays[0][at], self.rays[1][at]) { 1.0 } else { 0.0 };
             self.direct[at] *= seen;
-            self.scattered[at] = self.scattered[at] * seen + evidence.stray;
+            self.scattered[at] = self.scattered[at] * seen + evidence.stray as f32;
         }
     }
 }
 
 #[inline(always)]
-fn density(peak: &Peak, rays: [&[f64]; 4], length: f64, tail: f64, out: &mut [f64]) {
-    let [xs, ys, zs, curvatures] = rays.map(|own| &own[..out.len()]);
-    out.fill(0.0);
-    for row in peak.root.row_iter().take(peak.rank) {
+fn density(peak: &Peak, rays: &[[f64; BLOCK]; 4], length: f64, out: &mut [f32]) {
+    let [xs, ys, zs, curvatures] = rays.each_ref().map(|own| &own[..out.len()]);
+    for (axis, row) in peak.root.row_iter().take(peak.rank).enumerate() {
         let (start, [a, b, c, d]) = (row.tr_dot(&peak.centre), [row[0], row[1], row[2], row[3]]);
         for (at, out) in out.iter_mut().enumerate() {
-            *out += (a * xs[at] + b * ys[at] + c * zs[at] + d * curvatures[at] - start).powi(2);
+            let deviation =
+                (a * xs[at] + b * ys[at] + c * zs[at] + d * curvatures[at] - start) as f32;
+            *out = deviation * deviation + if axis > 0 { *out } else { 0.0 };
         }
     }
-    let (height, blur) =
-        (peak.weight * peak.height, length * peak.sharpness() / peak.rank.min(2) as f64);
+    let height = (peak.weight * peak.height) as f32;
+    let blur = (length * peak.sharpness() / peak.rank.min(2) as f64) as f32;
+    // The bound on the distance keeps every density a normal number, which is far quicker.
+    let fall = |distance: f32| fall(if distance < 1e8 { distance } else { 1e8 });
     if length == 0.0 {
-        return out.iter_mut().for_each(|own| *own = height * fall(*own, tail));
+        return out.iter_mut().for_each(|own| *own = height * fall(*own));
     }
     for (own, curvature) in out.iter_mut().zip(curvatures) {
-        let shrink = 1.0 / (1.0 + blur * curvature * curvature);
-        *own =
-            height * fall(*own * shrink, tail) * if peak.rank > 1 { shrink } else { shrink.sqrt() };
+        let shrink = 1.0 / (1.0 + blur * (curvature * curvature) as f32);
+        *own = height * fall(*own * shrink) * if peak.rank > 1 { shrink } else { shrink.sqrt() };
     }
 }

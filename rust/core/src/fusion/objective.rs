@@ -25,7 +25,7 @@ pub struct Map<'a> {
     /// Empty unless elevation is sought. The surface includes them.
     widths: Vec<f64>,
     /// For each array, its direct and its scattered density, and the path that gives the former.
-    densities: Vec<[Vec<f32>; 3]>,
+    densities: Vec<(Vec<f32>, Vec<f32>, Vec<u8>)>,
 }
 
 impl<'a> Map<'a> {
@@ -36,16 +36,20 @@ impl<'a> Map<'a> {
         let raised = points.as_ref().map(|own| site.space.rays(own));
         let (points, widths) =
             (points.map_or(Cow::from(&site.candidates), Cow::from), widths.unwrap_or_default());
-        let empty = |_| [(); 3].map(|()| Vec::with_capacity(points.len()));
+        let empty = |_| {
+            (
+                Vec::with_capacity(points.len()),
+                Vec::with_capacity(points.len()),
+                Vec::with_capacity(points.len()),
+            )
+        };
         let mut densities: Vec<_> = likelihood.arrays.iter().map(empty).collect();
         let keep = |array: usize, start: usize, own: &Densities| {
-            for (to, from) in
-                densities[array].iter_mut().zip([&own.direct, &own.scattered, &own.paths])
-            {
-                to.extend(
-                    from[..from.len().min(points.len() - start)].iter().map(|&own| own as f32),
-                );
-            }
+            let ((direct, scattered, paths), count) =
+                (&mut densities[array], own.direct.len().min(points.len() - start));
+            direct.extend_from_slice(&own.direct[..count]);
+            scattered.extend_from_slice(&own.scattered[..count]);
+            paths.extend(own.paths[..count].iter().map(|&path| path as u8));
         };
         let mut surface =
             likelihood.surface((&points, raised.as_ref().unwrap_or(&site.rays)), blur, keep);
@@ -85,32 +89,37 @@ impl<'a> Map<'a> {
         for ((log, point), width) in unheard.iter_mut().zip(self.points.iter()).zip(&self.widths) {
             *log = quick_log((width * site.space.prior(point, &site.model)) as f32);
         }
-        let block = |(array, [direct, scattered, paths]): (usize, &[Vec<f32>; 3])| {
-            let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
-            let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (((gain, sum), d), s) in
-                        gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
-                    {
-                        *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
-                        *sum += quick_log(*s);
-                    }
-                },
-            );
-            let known =
-                likelihood.arrays[array].direct.iter().map(|peak| peak.path + 1).max().unwrap_or(1);
-            let overlap = apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
-            let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
-            SourceAtoms {
-                gains,
-                // Adding 2^23 leaves a small whole number in a float's last bits.
-                paths: paths.iter().map(|path| (path + 8_388_608.0).to_bits() as u8).collect(),
-                overlap: overlap.into_iter().map(|share| (STRICTNESS * share) as f32).collect(),
-                turn: if site.space.is_far() { turns.round() as usize } else { 0 },
-            }
-        };
+        let block =
+            |(array, (direct, scattered, paths)): (usize, &(Vec<f32>, Vec<f32>, Vec<u8>))| {
+                let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
+                let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (((gain, sum), d), s) in
+                            gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
+                        {
+                            *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
+                            *sum += quick_log(*s);
+                        }
+                    },
+                );
+                let known = likelihood.arrays[array]
+                    .direct
+                    .iter()
+                    .map(|peak| peak.path + 1)
+                    .max()
+                    .unwrap_or(1);
+                let overlap =
+                    apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
+                let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
+                SourceAtoms {
+                    gains,
+                    paths: paths.clone(),
+                    overlap: overlap.into_iter().map(|share| (STRICTNESS * share) as f32).collect(),
+                    turn: if site.space.is_far() { turns.round() as usize } else { 0 },
+                }
+            };
         let mut arrays: Vec<_> = self.densities.iter().enumerate().map(block).collect();
         apart.inspect(|all| Envelopes::new(all).pair(&mut arrays, site.model.synchrony));
         arrays
@@ -145,7 +154,7 @@ fn at_best_elevations(likelihood: &Likelihood, blur: (f64, f64)) -> Option<(Vec<
     let (mut best, mut widths) = (vec![f64::MIN; points.len()], vec![1.0; points.len()]);
     for (_, at, peak) in horizon.into_iter().chain(heard) {
         let (level, scale) = (at.y, at.y.cos() / site.candidates[0].y.cos());
-        let precision = (peak.root * space.slopes(&at, &at).column(1)).norm_squared();
+        let precision = (peak.root * space.ray_and_slopes(&at, &at).1.column(1)).norm_squared();
         let width = (TAU / (precision + site.model.elevation.powi(-2))).sqrt().max(blur.1);
         let apart = (width * LEVEL_SPACING).min(blur.1 / LEVEL_SPACING);
         if levels.len() == MOST_ELEVATIONS || levels.iter().any(|own| (own - level).abs() <= apart)

@@ -74,7 +74,7 @@ impl<'a> Posterior<'a> {
         let is_own = |own: &Point| {
             others.iter().all(|other| space.offset(other, own).norm_squared() >= own.norm_squared())
         };
-        let least = 1e-8 * samples.iter().map(|own| own.1).sum::<f64>();
+        let least = LEAST_SAMPLE * samples.iter().map(|own| own.1).sum::<f64>();
         samples.retain(|(offset, mass)| *mass > least && is_own(offset));
         Self { site, mode, mounting, crooked, samples }
     }

@@ -1,16 +1,16 @@
 //! From a candidate to the nearest maximum of the likelihood, off the grid.
 
-use super::likelihood::{factors, Likelihood};
+use super::likelihood::{factors, Likelihood, SAFE_FACTORS};
 use super::space::Point;
 use crate::constants::*;
-use crate::evidence::{Peak, Ray};
-use crate::kernels::logs::log_sum;
-use nalgebra::{Matrix3, Matrix4};
+use crate::evidence::{fall, Peak, Ray};
+
+use nalgebra::{Matrix3, Matrix4x3};
 
 const MOST_STEPS: usize = 20;
 const HALVINGS: i32 = 6;
 /// A climb ends when a step promises less log-likelihood than this.
-const TOLERANCE: f64 = 1e-5;
+const TOLERANCE: f64 = 1e-3;
 
 /// The likelihood round one point.
 pub struct Local {
@@ -26,11 +26,12 @@ pub struct Local {
 impl Local {
     pub fn new(likelihood: &Likelihood, point: Point) -> Self {
         let (site, space) = (likelihood.site, &likelihood.site.space);
+        let far = space.is_far().then(|| space.ray_and_slopes(&point, &point));
         let pulls = likelihood.arrays.iter().zip(&site.poses).map(|(own, pose)| {
-            let ray = space.ray(&pose.centre, &point);
+            let (ray, slopes) = far.unwrap_or_else(|| space.ray_and_slopes(&pose.centre, &point));
             let seen = |peaks| if pose.sees(ray.x, ray.y) { peaks } else { &[][..] };
             let [direct, scattered] =
-                [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, site.model.tail));
+                [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, &slopes));
             (own, direct, (scattered.0 + own.stray, scattered.1, scattered.2))
         });
         let pulls: Vec<_> = pulls.collect();
@@ -40,25 +41,33 @@ impl Local {
             (heard, missed, heard * direct.0 + missed * scattered.0)
         };
         let log_of = |own: &(f64, f64)| {
-            own.1.ln() + (0..pulls.len()).map(|at| parts(own.0, at).2.ln()).sum::<f64>()
+            let product = |first: usize| {
+                (first..pulls.len().min(first + SAFE_FACTORS))
+                    .map(|at| parts(own.0, at).2)
+                    .product::<f64>()
+            };
+            (0..pulls.len())
+                .step_by(SAFE_FACTORS)
+                .map(|first| (product(first) * if first == 0 { own.1 } else { 1.0 }).ln())
+                .sum::<f64>()
         };
-        let logs: Vec<_> = likelihood.blockages.iter().map(log_of).collect();
-        let log = log_sum(logs.iter().copied());
-        let prior = |shift: f64| space.prior(&(point + Point::y() * shift), &site.model).ln();
-        let mut gradient = Point::y() * (prior(1e-5) - prior(-1e-5)) / 2e-5;
-        let (mut precision, mut hears) = (Matrix3::zeros(), Vec::new());
+        let mut chances: Vec<_> = likelihood.blockages.iter().map(log_of).collect();
+        let top = chances.iter().copied().fold(f64::MIN, f64::max);
+        chances.iter_mut().for_each(|own| *own = (*own - top).exp());
+        let (sum, prior) = (chances.iter().sum::<f64>(), space.prior(&point, &site.model));
+        let higher = space.prior(&(point + Point::y() * 1e-7), &site.model);
+        let mut gradient = Point::y() * (higher / prior - 1.0) / 1e-7;
+        let (mut precision, mut hears) = (Matrix3::zeros(), Vec::with_capacity(pulls.len()));
         for (array, (_, direct, scattered)) in pulls.iter().enumerate() {
             let (mut on_direct, mut on_scattered) = (0.0, 0.0);
-            for (blockage, own) in likelihood.blockages.iter().zip(&logs) {
-                let ((heard, missed, whole), chance) =
-                    (parts(blockage.0, array), (own - log).exp());
-                on_direct += chance * heard / whole;
-                on_scattered += chance * missed / whole;
+            for (blockage, chance) in likelihood.blockages.iter().zip(&chances) {
+                let (heard, missed, whole) = parts(blockage.0, array);
+                let share = chance / (sum * whole);
+                (on_direct, on_scattered) =
+                    (on_direct + share * heard, on_scattered + share * missed);
             }
-            let slopes = space.slopes(&site.poses[array].centre, &point);
-            gradient += slopes.tr_mul(&(direct.1 * on_direct + scattered.1 * on_scattered));
-            precision +=
-                slopes.tr_mul(&((direct.2 * on_direct + scattered.2 * on_scattered) * slopes));
+            gradient += direct.1 * on_direct + scattered.1 * on_scattered;
+            precision += direct.2 * on_direct + scattered.2 * on_scattered;
             hears.push(on_direct * direct.0);
         }
         let largest = precision.trace();
@@ -68,7 +77,7 @@ impl Local {
                 extent => precision[(axis, axis)] += 12.0 / (extent * extent) + 1e-13 * largest,
             }
         }
-        Self { point, log: log + prior(0.0), gradient, precision, hears }
+        Self { point, log: top + (sum * prior).ln(), gradient, precision, hears }
     }
 
     /// The nearest maximum within the limits, by iteratively reweighted least squares.
@@ -133,13 +142,30 @@ impl Local {
 }
 
 /// Some peaks' density at a ray, its gradient, and the curvature that bounds it.
-fn pull(peaks: &[Peak], ray: &Ray, tail: f64) -> (f64, Ray, Matrix4<f64>) {
-    peaks.iter().fold((0.0, Ray::zeros(), Matrix4::zeros()), |sum, peak| {
-        let density = peak.at(ray, tail);
-        let stiffness =
-            peak.root.tr_mul(&peak.root) * (density / (1.0 + peak.distance(ray) / (2.0 * tail)));
-        (sum.0 + density, sum.1 + stiffness * (peak.centre - ray), sum.2 + stiffness)
-    })
+fn pull(peaks: &[Peak], ray: &Ray, slopes: &Matrix4x3<f64>) -> (f64, Point, Matrix3<f64>) {
+    let mut sum = (0.0, Point::zeros(), Matrix3::zeros());
+    for peak in peaks {
+        let deviations = peak.root * (peak.centre - ray);
+        let density = peak.weight * peak.height * fall(deviations.norm_squared());
+        let stiffness = density / (1.0 + deviations.norm_squared() / (2.0 * TAIL));
+        for axis in 0..peak.rank {
+            let row = Ray::new(
+                peak.root[(axis, 0)],
+                peak.root[(axis, 1)],
+                peak.root[(axis, 2)],
+                peak.root[(axis, 3)],
+            );
+            let turn = Point::new(
+                row.dot(&slopes.column(0)),
+                row.dot(&slopes.column(1)),
+                row.dot(&slopes.column(2)),
+            );
+            sum.1 += turn * (stiffness * deviations[axis]);
+            sum.2 += turn * (turn * stiffness).transpose();
+        }
+        sum.0 += density;
+    }
+    sum
 }
 
 fn hold(matrix: &mut Matrix3<f64>, gradient: &mut Point, axis: usize) {

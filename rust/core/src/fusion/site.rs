@@ -53,7 +53,8 @@ impl Pose {
     /// Whether the level part of a direction is in view.
     #[inline(always)]
     pub fn sees(&self, x: f64, y: f64) -> bool {
-        let ahead = x * self.view[0] + y * self.view[1];
-        ahead * ahead.abs() >= self.view[2] * self.view[2].abs() * (x * x + y * y)
+        let [along, across, least] = self.view;
+        let ahead = x * along + y * across;
+        ahead * ahead.abs() >= least * least.abs() * (x * x + y * y)
     }
 }

@@ -72,11 +72,7 @@ impl Source {
             let (pose, aperture) = (&site.poses[array], &site.receivers[array].aperture);
             let (evidence, ray) = (&likelihood.arrays[array], space.ray(&pose.centre, &point));
             let agrees = chance > 0.5;
-            let peak = if agrees {
-                evidence.likeliest(&ray, site.model.tail)
-            } else {
-                evidence.strongest()
-            };
+            let peak = if agrees { evidence.likeliest(&ray) } else { evidence.strongest() };
             // Of the directions that fit, one in view: the nearest to the source, or else to the
             // front.
             let wave = aperture.wave(peak.map_or(&ray, |peak| &peak.centre));

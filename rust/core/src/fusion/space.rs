@@ -3,6 +3,7 @@
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
 use crate::evidence::{elevation_prior, Ray};
+use crate::kernels::complex::cis;
 use nalgebra::{Matrix4x3, Vector3};
 use std::f64::consts::{PI, TAU};
 
@@ -96,20 +97,23 @@ impl Space {
     /// The ray from an array's centre to a point.
     pub fn ray(&self, centre: &Point, point: &Point) -> Ray {
         if self.is_far() {
-            let ((sin, cos), (up, level)) = (point.x.sin_cos(), point.y.sin_cos());
-            return Ray::new(cos * level, sin * level, up, 0.0);
+            let (across, up) = (cis(point.x), cis(point.y));
+            return Ray::new(across.re * up.re, across.im * up.re, up.im, 0.0);
         }
         (point - centre).push(1.0) / ((point - centre).norm_squared() + 1e-12).sqrt()
     }
 
-    /// That ray's derivatives by the point's coordinates.
-    pub fn slopes(&self, centre: &Point, point: &Point) -> Matrix4x3<f64> {
+    /// That ray, and its derivatives by the point's coordinates.
+    pub fn ray_and_slopes(&self, centre: &Point, point: &Point) -> (Ray, Matrix4x3<f64>) {
         let ray = self.ray(centre, point);
         if self.is_far() {
             let up = self.ray(centre, &(point + Point::y() * PI / 2.0));
-            return Matrix4x3::from_columns(&[Ray::new(-ray.y, ray.x, 0.0, 0.0), up, Ray::zeros()]);
+            return (
+                ray,
+                Matrix4x3::from_columns(&[Ray::new(-ray.y, ray.x, 0.0, 0.0), up, Ray::zeros()]),
+            );
         }
-        (Matrix4x3::identity() - ray * ray.xyz().transpose()) * ray.w
+        (ray, Matrix4x3::from_fn(|i, j| (f64::from(i == j) - ray[i] * ray[j]) * ray.w))
     }
 
     pub fn rays(&self, points: &[Point]) -> Rays {

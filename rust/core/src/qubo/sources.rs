@@ -40,6 +40,15 @@ impl SourceAtoms {
     }
 }
 
+/// Nearly all are off, so whole stretches are skipped.
+fn places_on(state: &[bool]) -> impl Iterator<Item = usize> + '_ {
+    let lit =
+        state.chunks(64).enumerate().filter(|own| own.1.iter().fold(false, |any, on| any | on));
+    lit.flat_map(|(stretch, own)| {
+        (0..own.len()).filter(|&at| own[at]).map(move |at| 64 * stretch + at)
+    })
+}
+
 /// The arrays' blocks come first, and the sources' block last.
 #[derive(Clone, Debug)]
 pub struct Sources {
@@ -57,7 +66,7 @@ impl Sources {
         for array in &self.arrays {
             ensure_length("the gains", self.candidates(), array.gains.len())?;
             ensure_length("the paths", self.candidates(), array.paths.len())?;
-            let last = array.paths.iter().max().map_or(0, |&path| usize::from(path));
+            let last = usize::from(array.paths.iter().fold(0, |most, &path| path.max(most)));
             ensure_index("the paths", last, array.overlap.len().isqrt())?;
             let limit = (1e25 / (1.0 + self.mu)) as f32;
             let within =
@@ -118,12 +127,13 @@ impl Sources {
     /// The candidates whose atoms are on in an array.
     pub fn atoms_on(&self, array: usize, state: &[bool]) -> Vec<usize> {
         let count = self.candidates();
-        let on = state[array * count..][..count].iter().enumerate().filter(|(_, &on)| on);
-        on.map(|(local, _)| (local + self.arrays[array].turn) % count).collect()
+        places_on(&state[array * count..][..count])
+            .map(|at| (at + self.arrays[array].turn) % count)
+            .collect()
     }
 
     pub fn sources_on(&self, state: &[bool]) -> Vec<usize> {
-        (0..self.candidates()).filter(|&candidate| state[self.source(candidate)]).collect()
+        places_on(&state[self.source(0)..]).collect()
     }
 
     /// What each candidate would earn alone, with every atom that gains.
