@@ -14,9 +14,11 @@ from typing import Any
 
 import cases
 import numpy as np
+import walks
 from cases import Case
 
 import caim
+from caim.calibration.model import Correction
 from caim.channel import Radios, Room, simulate, simulate_walk
 from caim.tables import text_table
 
@@ -189,6 +191,28 @@ def jumps(_: Path, seeds: range) -> None:
     print(text_table(["arrays that jump", "deg", "error (m)", "over 1.5 m", "reported"], rows))
 
 
+def jumping_walk(seed: int, degrees: int, start: int = 0) -> tuple[walks.Route, caim.Calibration]:
+    """12 s among four lines, each of which jumps at one frame by random multiples of an angle."""
+    room, rng = Room(size=SIZES[seed % 3], seed=seed), np.random.default_rng(seed)
+    route, size = walks.walked(room, seed, (4, 3 + seed % 2)), 3 + seed % 2
+    turns = np.exp(1j * np.radians(degrees * rng.integers(4, size=(4, size, 1, 1))))
+    frames = route.frames[:start] + [(time, csi * turns) for time, csi in route.frames[start:]]
+    nominal = (Correction(None, (0.0,) * size, (1.0,) * size),) * 4
+    return replace(route, frames=frames), caim.Calibration(nominal, float(route.frequency.mean()))
+
+
+def tracked_jumps(_: Path, seeds: range) -> None:
+    """Points of a track that are over 1.5 m off, by the seconds since every array jumped."""
+    rows = []
+    for degrees, start in ((0, 0), (180, 0), (90, 0), (90, 40)):
+        off = []
+        for route, calibration in (jumping_walk(seed, degrees, start) for seed in seeds):
+            off.append(walks.errors(route.track(calibration=calibration), route.truth) > 1.5)
+        spans = np.split(np.array(off)[:, start:], [10, 30], axis=1)
+        rows.append([degrees, start / 10, *(f"{own.mean():.0%}" for own in spans)])
+    print(text_table(["deg", "at second", "first second", "to the third", "later"], rows))
+
+
 def recognition(data: Path, seeds: range) -> None:
     """How often one frame is said to look uncalibrated."""
     seed, rng, rows = seeds[0], np.random.default_rng(0), []
@@ -228,7 +252,8 @@ def timing(_: Path, seeds: range) -> None:
 
 def main() -> None:
     parts = {
-        f.__name__: f for f in (rooms, variety, techtile, bluetooth, jumps, recognition, timing)
+        f.__name__: f
+        for f in (rooms, variety, techtile, bluetooth, jumps, tracked_jumps, recognition, timing)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -1,5 +1,6 @@
 """Checks on single arguments."""
 
+import datetime
 import difflib
 import math
 import numbers
@@ -10,6 +11,8 @@ import numpy as np
 
 MAX_THREADS = 256
 MAX_BYTES = 4e9
+# Both count as integers, and the second would lose its unit.
+_NO_NUMBERS = (bool, np.timedelta64)
 
 
 def as_finite(value: object, what: str, least: float = -math.inf, most: float = math.inf) -> float:
@@ -17,8 +20,8 @@ def as_finite(value: object, what: str, least: float = -math.inf, most: float = 
     if (type(value) is float or type(value) is int) and least < value < most and abs(value) < 1e300:
         return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        value = value[()]
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, numbers.Real):
         raise TypeError(f"{what} must be one real number, not {value!r}")
     number = float(value)
     if not math.isfinite(number):
@@ -29,11 +32,26 @@ def as_finite(value: object, what: str, least: float = -math.inf, most: float = 
     return number
 
 
+def as_seconds(value: object, what: str, least: float = -math.inf) -> float:
+    """Check a number, a duration or a date. Dates count from 1970, in their zone or in UTC."""
+    if isinstance(value, np.datetime64):
+        value = value - np.datetime64(0, "s")
+    if isinstance(value, np.timedelta64):
+        if np.datetime_data(value.dtype)[0] in {"generic", "Y", "M"}:
+            raise ValueError(f"{what} must have a unit of fixed length, such as ms, not {value!r}")
+        value = value / np.timedelta64(1, "s")
+    elif isinstance(value, datetime.datetime):
+        value = (value if value.tzinfo else value.replace(tzinfo=datetime.timezone.utc)).timestamp()
+    elif isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    return as_finite(value, what, least)
+
+
 def as_count(value: object, what: str, least: int = 1, most: int = 2**63 - 1) -> int:
     """Check a whole number, within inclusive limits."""
     if type(value) is int and least <= value <= most:
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{what} must be a whole number, not {value!r}")
     number = int(value)
     if not least <= number <= most:

@@ -10,12 +10,16 @@ __all__ = [
     "Manifold",
     "Qubo",
     "Site",
+    "Tracker",
     "__version__",
     "anneal",
     "avx2_enabled",
+    "first_arrival",
     "gate",
     "is_sound",
     "model_parameters",
+    "packet_flips",
+    "phase_jumps",
     "scan",
     "thresholds",
 ]
@@ -85,6 +89,32 @@ class Site:
         self, captures: Sequence[_Capture]
     ) -> tuple[list[dict[str, Any]], list[list[tuple[float, float]]]]: ...
 
+@final
+class Tracker:
+    def __new__(
+        cls,
+        space: tuple[Any, Any],
+        arrays: int,
+        top_speeds: Sequence[float],
+        model: object,
+        rules: tuple[int | None, int | None, float | None, int | None, int],
+        seed: int,
+    ) -> Tracker: ...
+    def update(
+        self,
+        time: float,
+        label: str | None,
+        frame: tuple[Site, Sequence[_Capture], Sequence[int]] | None,
+        solve: bool,
+    ) -> tuple[list[Any], tuple[Any, ...] | None]: ...
+    def finish(self) -> list[Any]: ...
+    def surface(self) -> Floats | None: ...
+
+def first_arrival(capture: _Capture, radius: float) -> tuple[Complexes, float, float]: ...
+def packet_flips(capture: _Capture) -> list[list[int]] | None: ...
+def phase_jumps(
+    site: Site, arrays: Sequence[Sequence[tuple[Complexes, float, float]]]
+) -> list[tuple[list[int], float, float]]: ...
 def is_sound(samples: object, elements: int, frequencies: int) -> bool: ...
 def model_parameters() -> dict[str, float]: ...
 def thresholds() -> dict[str, float]: ...

@@ -159,9 +159,9 @@ def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any
 
 def _one_frequency_each(count: int, frequency: Frequency) -> list[tuple[Floats, float]]:
     """Each array's vector, with its highest entry."""
-    is_table = isinstance(frequency, np.ndarray) and (frequency.ndim > 1 or frequency.dtype == "O")
+    is_table = isinstance(frequency, np.ndarray) and frequency.ndim > (frequency.dtype != "O")
     entries: Any = frequency if is_table or isinstance(frequency, list | tuple) else ()
-    if np.iterable(entries) and len(entries) and any(map(np.iterable, (entries[0], entries[-1]))):
+    if len(entries) and any(map(np.iterable, (entries[0], entries[-1]))):
         if len(entries) != count:
             raise ValueError(
                 f"frequency has {len(entries)} rows for {count} arrays; pass one number, "

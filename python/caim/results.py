@@ -220,7 +220,7 @@ def delivered(
                 values[key] = tuple(spread) if key == "support" else np.array(spread)
         return replace(result, **values)
 
-    results = list(map(completed, results)) if notes else results
+    results = list(map(completed, results)) if notes or len(live) < len(arrays) else results
     for note in dict.fromkeys(notes + [note for each in results for note in each.warnings]):
         warn(note)
     return results

@@ -73,7 +73,7 @@ def test_a_calibration_for_other_arrays_or_another_band_says_so(calibration):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "x"}, "not a calibration"),
         ({"corrections": [1]}, "damaged"),
         ({"corrections": [ENTRY | {"note": "x"}]}, "correction 0: unknown key 'note'"),

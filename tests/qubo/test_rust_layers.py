@@ -8,6 +8,7 @@ import pytest
 
 CORE = Path(__file__).resolve().parents[2] / "rust" / "core" / "src"
 LAYERS = ["error", "constants", "kernels", "array", "qubo", "anneal", "evidence", "fusion"]
+TOPS = ["track", "calibrate"]
 
 
 def names_after(prefix, source):
@@ -22,7 +23,7 @@ def names_after(prefix, source):
 
 
 def layer(name):
-    return LAYERS.index(name)
+    return len(LAYERS) if name in TOPS else LAYERS.index(name)
 
 
 def order_of(sources):
@@ -40,7 +41,7 @@ def test_each_layer_uses_only_lower_ones():
         f"{path.relative_to(CORE)} uses {name}"
         for path in files
         for name in names_after("crate", path.read_text())
-        if layer(name) > layer(Path(path.relative_to(CORE).parts[0]).stem)
+        if name != (own := Path(path.relative_to(CORE).parts[0]).stem) and layer(name) >= layer(own)
     ]
     assert files
     assert not upward

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any
 
 from caim._checks import choose
-from caim._types import Flags, Floats
 from caim.arrays import Array
 from caim.baselines import BEARING_METHODS, layout_notes
-from caim.calibration.following import FAR, solve_steadily
 from caim.calibration.model import CalibrationLike, observe_calibrated
+from caim.calibration.phase_jumps import without_jumps
 from caim.estimation.bearings import find_bearings
 from caim.estimation.options import Options, as_source_count, checked_options
-from caim.geometry import direction
-from caim.observations import Csi, Frequency, Observation, as_arrays
+from caim.estimation.spaces import Bearings
+from caim.observations import Csi, Frequency, as_arrays
 from caim.results import Estimate, delivered
 
 METHODS = ("caim", *BEARING_METHODS)
@@ -143,23 +141,12 @@ def estimates(
     observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
     if method != "caim":
         notes += layout_notes(method, observations)
-    solve = partial(_solved, method, options=options, count=count)
-    if calibration is None or count != 1:
-        found = solve(observations)
-    else:
-        _, found = solve_steadily(observations, solve, _place_of, options.elevation, notes)
-    return delivered(found, observations, as_arrays(arrays), notes)
-
-
-def _solved(
-    method: str, observations: Sequence[Observation], options: Options, count: int | None
-) -> list[Estimate]:
+    if calibration is not None and count == 1:
+        site = options.sites.site(observations, Bearings(options.step, options.elevation))
+        observations = without_jumps(site, observations, notes)
     if method == "caim":
-        return find_bearings(observations, options, count)
-    found = BEARING_METHODS[method](observations, options, count)
-    return [each.result(method, observations, options.elevation or 0.0) for each in found]
-
-
-def _place_of(found: Sequence[Estimate]) -> tuple[Floats, Flags] | None:
-    own = found[0]
-    return (FAR * direction(own.bearing, own.elevation), own.agree) if own.detected else None
+        found = find_bearings(observations, options, count)
+    else:
+        findings = BEARING_METHODS[method](observations, options, count)
+        found = [each.result(method, observations, options.elevation or 0.0) for each in findings]
+    return delivered(found, observations, as_arrays(arrays), notes)

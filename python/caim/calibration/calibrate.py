@@ -13,6 +13,7 @@ from caim._types import Floats
 from caim.arrays import Array
 from caim.calibration.adjustment import Problem
 from caim.calibration.correction import Correction
+from caim.calibration.dead_chains import for_all_chains
 from caim.calibration.inputs import Heard, known_places, observe_all, search_region
 from caim.calibration.model import Calibration
 from caim.calibration.response import fit_response
@@ -21,7 +22,7 @@ from caim.calibration.surveyed import Outcome, fit_surveyed
 from caim.calibration.walking import STAGES, fit_walk
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
-from caim.observations import Csi, Frequency, as_arrays, label_of
+from caim.observations import Csi, Frequency, label_of
 from caim.region import Region, RegionLike
 
 BAR = "calibrating {percentage:3.0f}%|{bar}| {elapsed}"
@@ -71,8 +72,8 @@ def calibrate(
     """
     from tqdm import tqdm
 
-    listed = as_arrays(arrays)
-    heard, notes = observe_all(arrays, captures, frequency, per_capture)
+    heard, live, notes = observe_all(arrays, captures, frequency, per_capture)
+    listed = tuple(next(filter(None, own)).array for own in heard)
     known = known_places(positions, bearings, len(heard[0]), listed, region)
     box = search_region(region, listed, known)
     hidden, delay = None if progress is None else not progress, 0 if progress else 1
@@ -97,7 +98,8 @@ def calibrate(
         warn(note)
     return Calibration(
         tuple(
-            replace(own, **w.fields()) for own, w in zip(found.corrections, wirings, strict=True)
+            for_all_chains(replace(own, **w.fields()), chains)
+            for own, w, chains in zip(found.corrections, wirings, live, strict=True)
         ),
         float(np.mean([each.carrier for own in heard for each in own if each])),
         tuple(notes),

@@ -10,7 +10,7 @@ import numpy as np
 
 from caim._types import Complexes, Floats
 from caim.arrays import Array
-from caim.observations import Observation
+from caim.observations import NoSignalError, Observation
 
 MOST_KEPT = 32
 Table = tuple[tuple[float, ...], ...]
@@ -36,6 +36,7 @@ class Correction:
         response_gains, response_phases: For each chain, further decibels and degrees at evenly
             spaced frequencies across the band.
         recommended: False where the check on left-out captures failed.
+        dead: The chains that hear no source. Their samples are left out.
     """
 
     name: str | None
@@ -54,6 +55,7 @@ class Correction:
     response_gains: Table = ()
     response_phases: Table = ()
     recommended: bool = True
+    dead: tuple[int, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -94,6 +96,11 @@ class Correction:
             undone = 1 / self.chains(hertz.ravel()[: np.prod(shape)])
             factors = self._keep(key, undone.reshape(-1, *shape))
         array, samples = self.corrected_array(array), observation.samples
+        if self.dead:
+            alive = ~np.isin(np.arange(len(live)), self.dead)
+            samples, live = samples[alive[live]], live & alive
+            if len(samples) < 2:
+                raise NoSignalError(f"{observation.label} has fewer than two live antennas")
         if len(samples) < len(live):
             array, factors = replace(array, elements=array.elements[live]), factors[live]
         samples = (samples.conj() if self.conjugate else samples) * factors

@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from caim._checks import as_finite
-from caim._types import Floats
+from caim._types import Flags, Floats
 from caim.arrays import Array, as_point
-from caim.calibration.following import FAR, without_flips
+from caim.calibration.dead_chains import live_chains, with_chains
+from caim.calibration.phase_jumps import without_flips
 from caim.geometry import direction
 from caim.observations import Csi, NoSignalError, Observation, as_arrays, label_of, observe
 from caim.region import Region, RegionLike, as_region
 
-# For each array and each capture: what it heard, if every element was live.
+# For each array and each capture: what it heard, if it has every live chain.
 Heard = list[list[Observation | None]]
 MOST_NOTES = 5
+# Metres at which a source stands for a direction.
+FAR = 1e7
 
 
 def observe_all(
     arrays: Array | Sequence[Array], captures: Iterable[Csi], frequency: Any, per_capture: bool
-) -> tuple[Heard, list[str]]:
-    """The checked captures without flipped packets, and notes on what was dropped or undone."""
+) -> tuple[Heard, list[Flags], list[str]]:
+    """The checked captures without flipped packets and dead chains, the live chains, and notes."""
     listed = as_arrays(arrays)
     if isinstance(captures, str | bytes | dict) or not np.iterable(captures):
         raise TypeError("captures must be a list that holds, for each place, one csi per array")
@@ -45,19 +48,33 @@ def observe_all(
         except (TypeError, ValueError) as error:
             raise type(error)(f"capture {number}: {error}") from None
         notes += [f"capture {number}: {note}" for note in dropped]
-        for each in (own for own in observations if own.elements.all()):
-            heard[each.index][number], flipped = without_flips(each)
-            flips[each.label] += bool(flipped)
-    for index, array in enumerate(listed):
-        if not any(heard[index]):
-            raise ValueError(f"{label_of(array, index)} has no capture with every element live")
+        for each in observations:
+            heard[each.index][number] = steady = without_flips(each, [])
+            flips[each.label] += steady is not each
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES - 1 :] = [f"and {len(notes) - MOST_NOTES + 1} more notes on dropped data"]
-    return heard, notes + [
-        f"{label}: chain phases jump from packet to packet in {count} capture(s); this is undone"
-        for label, count in flips.items()
-        if count
-    ]
+    chains = []
+    for index, (array, own) in enumerate(zip(listed, heard, strict=True)):
+        live = live_chains([*filter(None, own)]) if any(own) else np.ones(len(array), bool)
+        own[:] = [each and with_chains(each, live) for each in own]
+        if not any(own):
+            raise ValueError(f"{label_of(array, index)} has no capture with every element live")
+        chains.append(live)
+        notes += [
+            f"{label_of(array, index)}: chain {at} is dead: it does not hear what the others hear, "
+            "so it is left out; check its antenna and cable, and then calibrate again"
+            for at in np.flatnonzero(~live)
+        ]
+    return (
+        heard,
+        chains,
+        notes
+        + [
+            f"{label}: chain phases jump from packet to packet in {count} capture(s); this is undone"
+            for label, count in flips.items()
+            if count
+        ],
+    )
 
 
 def known_places(

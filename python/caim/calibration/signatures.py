@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from caim import _core
 from caim._types import Complexes, Flags, Floats
-from caim.bands import split_bands, unit_power
-from caim.estimation.gating import gated_snapshots
-from caim.geometry import wavenumber
 from caim.observations import Observation
 
 Arrival = tuple[Complexes, float, float]
@@ -67,20 +65,4 @@ class Signatures:
 
 def first_arrival(observation: Observation) -> Arrival:
     """The dominant unit response, its wavenumber, and the share of its power that is doubtful."""
-    observation = replace(observation, samples=observation.samples / abs(observation.samples).max())
-    if found := gated_snapshots(observation):
-        columns = np.column_stack([each.values for each in found])
-        hertz = np.array([each.frequency for each in found])
-        passed = len(columns) * sum(each.variance for each in found)
-        noise = passed / float(np.linalg.norm(columns) ** 2 + 1e-300)
-        if len(found) == 1:
-            return unit_power(columns[:, 0]), wavenumber(hertz[0]), min(noise, 1.0)
-    else:
-        (columns, hertz), noise = observation.snapshots(), 0.0
-    bands = split_bands(unit_power(columns), hertz, observation.array.radius)
-    powers = [np.linalg.norm(band.snapshots) ** 2 for band in bands]
-    centre = float(np.average([band.frequency for band in bands], weights=powers))
-    axes, sizes, _ = np.linalg.svd(np.hstack([b.snapshots for b in bands]), full_matrices=False)
-    # What changes between columns averages out in part.
-    changing = max(1 - sizes[0] ** 2, 0) / np.sqrt(columns.shape[1])
-    return axes[:, 0], wavenumber(centre), min(noise + changing, 1.0)
+    return _core.first_arrival(observation, observation.array.radius)

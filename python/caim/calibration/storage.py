@@ -13,8 +13,9 @@ from caim._text import read_text
 from caim.calibration.correction import Correction, Table
 from caim.errors import blaming
 
-# Version 2 added the walk and its errors, and each correction's fields from `shift` on.
-FORMAT, VERSION = "caim-calibration", 2
+# Version 2 added the walk and its errors, and each correction's fields from `shift` to
+# `recommended`. Version 3 added `dead`.
+FORMAT, VERSION = "caim-calibration", 3
 MOST_BYTES = 50_000_000
 
 
@@ -35,7 +36,7 @@ def load(path: StrPath) -> dict[str, Any]:
         raise ValueError(f"{path} is not a calibration file; {again}")
     with blaming(path):
         stated = content.get("version")
-        check_version(VERSION if stated == 1 else stated, VERSION, "calibration")
+        check_version(VERSION if stated in (1, 2) else stated, VERSION, "calibration")
     try:
         _require(content, ("corrections", "frequency", "warnings"))
         entries = _listed(content["corrections"], "corrections")
@@ -66,7 +67,8 @@ def _correction(entry: object, index: int) -> Correction:
         own["scale"] = as_finite(own["scale"], "scale", 0.1, 10)
         own["gains"] = _numbers(own["gains"], "gains", 1e-6)
         own["delays"] = _numbers(own["delays"], "delays", -1, 1)
-        own["order"] = tuple(as_count(at, "order", 0) for at in _listed(own["order"], "order"))
+        for key in ("order", "dead"):
+            own[key] = tuple(as_count(at, key, 0) for at in _listed(own[key], key))
         own |= {key: _numbers(own[key], key) for key in ("phases", "shift", "band")}
         own["response_gains"] = _table(own["response_gains"], "response_gains", limit=200)
         own["response_phases"] = _table(own["response_phases"], "response_phases")
@@ -86,6 +88,8 @@ def _check_shapes(own: Correction) -> None:
         raise ValueError("response_gains and response_phases must match")
     if sorted(own.order) != list(range(len(own.order))):
         raise ValueError("order must name each element once")
+    if own.dead and (max(own.dead) >= count or count - len(set(own.dead)) < 2):
+        raise ValueError("dead must name chains, and leave two")
     if len(own.shift) != 2:
         raise ValueError("shift must be x and y")
     is_band = len(own.band) == 2 and 0 < own.band[0] < own.band[1]

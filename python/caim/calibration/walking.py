@@ -24,8 +24,8 @@ from caim.calibration.growing import distinct, grown
 from caim.calibration.priors import HELD, Spreads, capture_worth, likeliest
 from caim.calibration.rewiring import find_wirings
 from caim.calibration.search import Scanner, descend, minima, searched
-from caim.calibration.steadying import steadied
 from caim.calibration.surveyed import Outcome
+from caim.calibration.walk_jumps import steadied
 from caim.geometry import wrap_angle
 
 # An orientation is undetermined if this share of its prior variance remains.

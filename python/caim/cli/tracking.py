@@ -45,7 +45,8 @@ def track(arguments: Namespace) -> None:
     new_tracker = partial(
         Tracker, site.arrays, region=region, count=count, smooth=arguments.smooth,
         top_speed=arguments.top_speed, calibration=site.calibration,
-        elevation=arguments.elevation, seed=arguments.seed,
+        elevation=arguments.elevation, seed=arguments.seed, confirm=arguments.confirm,
+        patience=arguments.patience,
     )  # fmt: skip
     new_tracker()
     feed = feed_of(arguments, inputs, _windowing(arguments), by_address=count != 1)

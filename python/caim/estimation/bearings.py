@@ -7,7 +7,7 @@ import numpy as np
 
 from caim._types import Floats
 from caim.estimation.options import Options
-from caim.estimation.solving import solve
+from caim.estimation.solving import Answer, solve
 from caim.estimation.spaces import Bearings
 from caim.estimation.warnings import more_sources_note, worded
 from caim.geometry import wrap_bearing
@@ -20,7 +20,14 @@ def find_bearings(
 ) -> list[Estimate]:
     """For the live arrays, the strongest first. A count of 1 gives exactly one, detected or not."""
     site = options.sites.site(observations, Bearings(options.step, options.elevation))
-    sources, detected, _, support, doubts = solve(site, observations, options, count)
+    return estimates_of(solve(site, observations, options, count), observations, count)
+
+
+def estimates_of(
+    answer: Answer, observations: Sequence[Observation], count: int | None
+) -> list[Estimate]:
+    """Those results, from the core's answer."""
+    sources, detected, _, support, doubts = answer
     names = tuple([each.name for each in observations])
     if not sources:
         return [Estimate._unheard("caim", names)]

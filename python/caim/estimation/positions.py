@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from caim.estimation.options import Options
-from caim.estimation.solving import Source, solve
+from caim.estimation.solving import Answer, Source, solve
 from caim.estimation.spaces import Positions
 from caim.estimation.warnings import more_sources_note, point_text, region_notes, worded
 from caim.observations import Observation
@@ -18,7 +18,14 @@ def find_positions(
 ) -> list[Fix]:
     """For the live arrays, the strongest first. A count of 1 gives exactly one, detected or not."""
     site = options.sites.site(observations, Positions.of(region, options.step))
-    sources, detected, _, _, doubts = solve(site, observations, options, count)
+    return fixes_of(solve(site, observations, options, count), observations, region, count)
+
+
+def fixes_of(
+    answer: Answer, observations: Sequence[Observation], region: Region, count: int | None
+) -> list[Fix]:
+    """Those results, from the core's answer."""
+    sources, detected, _, _, doubts = answer
     names = tuple([each.name for each in observations])
     if not sources:
         return [Fix._unheard("caim", names, region)]

@@ -52,13 +52,17 @@ class SiteCache:
 
     def site(self, observations: Sequence[Observation], space: SearchSpace) -> Site:
         """The site of these arrays at their carriers."""
-        steps = [round(math.log(each.highest_frequency) / CARRIER_STEP) for each in observations]
-        key = (space, *steps, *[each.array._fingerprint for each in observations])
+        arrays = [each.array for each in observations]
+        return self.site_of(arrays, [each.highest_frequency for each in observations], space)
+
+    def site_of(self, arrays: Sequence[Array], hertz: Sequence[float], space: SearchSpace) -> Site:
+        """The same for arrays with the highest frequency of each."""
+        steps = [round(math.log(each) / CARRIER_STEP) for each in hertz]
+        key = (space, *steps, *[each._fingerprint for each in arrays])
         with self._lock:
             if (found := self._sites.pop(key, None)) is not None:
                 self._sites[key] = found
                 return found
-        arrays = [each.array for each in observations]
         carriers = [math.exp(step * CARRIER_STEP) for step in steps]
         grid = space.grid(arrays, carriers)
         built = Site(_core.Site(list(map(_entry, arrays, carriers)), grid, self._changes), *grid)

@@ -45,8 +45,12 @@ def solve(
     if options.sampler is not None:
         solver = sample(objective(site, observations, options, count), 0, options.sampler)
     stages = ("delay" not in options.without, "refinement" not in options.without)
-    sources, *rest = site.core.solve(observations, count, _weights(options), stages, solver)
-    return Answer(list(map(Source._make, sources)), *rest)
+    return as_answer(site.core.solve(observations, count, _weights(options), stages, solver))
+
+
+def as_answer(reply: tuple[Any, ...]) -> Answer:
+    """The core's reply, with its fields named."""
+    return Answer(list(map(Source._make, reply[0])), *reply[1:])
 
 
 def objective(

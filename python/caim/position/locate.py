@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any
 
 from caim._checks import choose
-from caim._types import Flags, Floats
 from caim.arrays import Array
 from caim.baselines import POSITION_METHODS, layout_notes
-from caim.calibration.following import solve_steadily
 from caim.calibration.model import CalibrationLike, observe_calibrated
+from caim.calibration.phase_jumps import without_jumps
 from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.positions import find_positions
 from caim.estimation.spaces import Positions
-from caim.observations import Csi, Frequency, Observation, as_arrays
-from caim.region import Region, RegionLike, checked_region
+from caim.observations import Csi, Frequency, as_arrays
+from caim.region import RegionLike, checked_region
 from caim.results import Fix, delivered
 
 METHODS = ("caim", *POSITION_METHODS)
@@ -123,42 +121,13 @@ def fixes(
     box = checked_region(region, listed)
     if method != "caim":
         notes += layout_notes(method, observations)
-    solve = partial(_solved, method, box=box, options=options, count=count)
-    if calibration is None or count != 1:
-        found = solve(observations)
-    else:
-        found = solve_steadily(observations, solve, _place_of, box, notes)[1]
-    return delivered(found, observations, listed, notes)
-
-
-def observe_steady(
-    arrays: Array | Sequence[Array],
-    csi: Csi,
-    frequency: Frequency,
-    calibration: CalibrationLike,
-    box: Region,
-    options: Options | None = None,
-) -> tuple[list[Observation], list[str]]:
-    """`observe_calibrated` for one source, with its phase jumps undone. It costs one fix."""
-    observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
-    if calibration is not None:
-        solve = partial(find_positions, region=box, options=options or Options(), count=1)
-        observations = solve_steadily(observations, solve, _place_of, box, notes)[0]
-    return observations, notes
-
-
-def _solved(
-    method: str,
-    observations: Sequence[Observation],
-    box: Region,
-    options: Options,
-    count: int | None,
-) -> list[Fix]:
+    if calibration is not None and count == 1:
+        site = options.sites.site(observations, Positions.of(box, options.step))
+        observations = without_jumps(site, observations, notes)
     if method == "caim":
-        return find_positions(observations, box, options, count)
-    found = POSITION_METHODS[method](observations, box, Positions.of(box, options.step).step, count)
-    return [each.result(method, observations, box) for each in found]
-
-
-def _place_of(found: Sequence[Fix]) -> tuple[Floats, Flags] | None:
-    return (found[0].position, found[0].agree) if found[0].detected else None
+        found = find_positions(observations, box, options, count)
+    else:
+        step = Positions.of(box, options.step).step
+        placings = POSITION_METHODS[method](observations, box, step, count)
+        found = [each.result(method, observations, box) for each in placings]
+    return delivered(found, observations, listed, notes)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from caim._types import Floats
+from caim.geometry import wrap_bearing
+from caim.results import UNIFORM_STD
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +29,7 @@ class TrackPoint(_Point):
     """Where one source is at one time.
 
     Attributes:
-        time: The frame's, in seconds.
+        time: The frame's, in seconds; since 1970 if it was a date.
         label: The same for all points of a source: its frames' label, or else "1", "2", ...
         detected: Whether this frame heard the source. If not, the point is a prediction.
         position: (3,) metres.
@@ -73,3 +75,28 @@ class BearingPoint(_Point):
 
 
 Point = TrackPoint | BearingPoint
+
+
+def track_point(
+    time: float, label: str, detected: bool, place: Floats, velocity: Floats, covariance: Floats
+) -> TrackPoint:
+    """From a row of the core's tracker."""
+    return TrackPoint(
+        time=time, label=label, detected=detected, position=place, velocity=velocity,
+        covariance=covariance,
+    )  # fmt: skip
+
+
+def bearing_point(
+    time: float, label: str, detected: bool, place: Floats, velocity: Floats, covariance: Floats
+) -> BearingPoint:
+    """From such a row in radians."""
+    return BearingPoint(
+        time=time,
+        label=label,
+        detected=detected,
+        bearing=wrap_bearing(math.degrees(place[0])),
+        rate=math.degrees(velocity[0]),
+        std=min(math.degrees(math.sqrt(covariance[0, 0])), UNIFORM_STD),
+        elevation=math.degrees(place[1]),
+    )

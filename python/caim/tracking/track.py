@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from caim._types import Time
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike
 from caim.observations import Csi, Frequency
@@ -12,7 +13,7 @@ from caim.region import RegionLike
 from caim.tracking.points import BearingPoint, TrackPoint
 from caim.tracking.tracker import Tracker
 
-Frames = Iterable[tuple[float, Csi] | tuple[float, Csi, object]]
+Frames = Iterable[tuple[Time, Csi] | tuple[Time, Csi, object]]
 
 
 def track(
@@ -27,6 +28,8 @@ def track(
     calibration: CalibrationLike = None,
     step: float | None = None,
     seed: int = 0,
+    confirm: int | None = None,
+    patience: Time | None = None,
 ) -> Iterator[TrackPoint]:
     """Follow moving sources, by carrying the likelihood over the region from frame to frame.
 
@@ -34,10 +37,15 @@ def track(
         arrays, frequency, region, calibration, step, seed: As in `locate`.
         frames: Any iterable of (seconds, csi), in order of time, with `csi` as in `locate` and
             None for an array that heard nothing. A frame (seconds, csi, label) holds the one
-            source of that label, such as a transmitter's address.
+            source of that label, such as a transmitter's address. Dates and durations, of Python,
+            NumPy or pandas, may stand for the seconds.
         smooth: Use later frames too. Points then come in batches, up to 750 frames late.
         count: How many sources the frames without a label hold; None leaves that to the data.
         top_speed: Metres a second. The default, 2.5, suits a walker.
+        confirm: The detections from which a source is reported. By default that is at once, but 3
+            for a source that no count or label announced.
+        patience: Seconds after its last detection at which a track ends. By default one source or a
+            label is predicted for ever, and one of several for 2 s.
 
     Returns:
         A point for each source in each frame, as soon as that frame is in.
@@ -57,7 +65,8 @@ def track(
         raise TypeError("track needs a region; for far sources, use caim.track_bearings")
     tracker = Tracker(
         arrays, frequency, region=region, count=count, smooth=smooth, top_speed=top_speed,
-        calibration=calibration, step=step, seed=seed,
+        calibration=calibration, step=step, seed=seed, confirm=confirm,
+        patience=patience,
     )  # fmt: skip
     return _points(tracker, iter(frames))
 
@@ -74,12 +83,14 @@ def track_bearings(
     elevation: float | None = None,
     step: float | None = None,
     seed: int = 0,
+    confirm: int | None = None,
+    patience: Time | None = None,
 ) -> Iterator[BearingPoint]:
     """Follow the bearings of far sources, across 0 and 360 degrees too.
 
     Args:
         arrays, frequency, calibration, elevation, step, seed: As in `estimate`.
-        frames, smooth, count: As in `track`.
+        frames, smooth, count, confirm, patience: As in `track`.
         top_speed: Degrees a second; the default is 45.
 
     Returns:
@@ -95,7 +106,8 @@ def track_bearings(
     """
     tracker = Tracker(
         arrays, frequency, count=count, smooth=smooth, top_speed=top_speed,
-        calibration=calibration, elevation=elevation, step=step, seed=seed,
+        calibration=calibration, elevation=elevation, step=step, seed=seed, confirm=confirm,
+        patience=patience,
     )  # fmt: skip
     return _points(tracker, iter(frames))
 

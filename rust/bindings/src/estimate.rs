@@ -28,9 +28,18 @@ struct ArrayEntry<'py> {
 }
 
 #[derive(FromPyObject)]
-enum SpaceEntry {
+pub enum SpaceEntry {
     Positions([[f64; 2]; 3], [usize; 3]),
     Bearings([f64; 2], usize),
+}
+
+impl From<SpaceEntry> for Space {
+    fn from(entry: SpaceEntry) -> Self {
+        match entry {
+            SpaceEntry::Positions(limits, counts) => Self::Positions { limits, counts },
+            SpaceEntry::Bearings(elevations, bins) => Self::Bearings { bins, elevations },
+        }
+    }
 }
 
 #[derive(FromPyObject)]
@@ -125,11 +134,11 @@ struct EvidenceReply {
 }
 
 #[pyclass(name = "Site", module = "caim._core", frozen)]
-pub struct PySite(Site);
+pub struct PySite(pub Site);
 
 impl PySite {
     /// Runs `work` on a frame without the GIL.
-    fn with_frame<R: Send>(
+    pub fn with_frame<R: Send>(
         &self,
         py: Python,
         captures: &[Capture],
@@ -163,11 +172,7 @@ impl PySite {
             Ok((pose, (rows(&offsets)?, wavenumber(frequency))))
         };
         let arrays = arrays.into_iter().map(array).collect::<PyResult<_>>()?;
-        let space = match space {
-            SpaceEntry::Positions(limits, counts) => Space::Positions { limits, counts },
-            SpaceEntry::Bearings(elevations, bins) => Space::Bearings { bins, elevations },
-        };
-        py.detach(|| Site::new(arrays, space, model)).map(Self).map_err(raise)
+        py.detach(|| Site::new(arrays, space.into(), model)).map(Self).map_err(raise)
     }
 
     /// About how many bytes the site holds.

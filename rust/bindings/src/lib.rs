@@ -4,10 +4,12 @@ use pyo3::prelude::*;
 
 mod anneal;
 mod beams;
+mod calibrate;
 mod capture;
 mod convert;
 mod estimate;
 mod qubo;
+mod track;
 
 #[pyfunction]
 fn avx2_enabled() -> bool {
@@ -21,9 +23,11 @@ mod _core {
         anneal::anneal,
         avx2_enabled,
         beams::scan,
+        calibrate::{first_arrival, packet_flips, phase_jumps},
         capture::is_sound,
         estimate::{gate, model_parameters, thresholds, PySite},
         qubo::{PyManifold, PyQubo},
+        track::PyTracker,
     };
 
     #[pymodule_export]

@@ -51,6 +51,8 @@ model! {
     early_share = 0.04,
     /// The most paths of one source in one array.
     most_paths = 4.0,
+    /// The share of the leakage that counts as mismatch, since it could hide one.
+    masking = 0.01,
     /// The scale of the prior on a far source's elevation.
     elevation = 0.17,
     /// An array hears several sources if a second path has this much of the first one's strength.
@@ -448,6 +450,121 @@ pub const PARALLAX_SHARE: f64 = 0.6;
 /// The most rays whose crossings it tries, and the metres within which they do not count.
 pub const MOST_RAYS: usize = 24;
 pub const NEAREST_CROSSING: f64 = 0.1;
+
+// Chosen: the tracker's hypotheses. `caim.Tracker.model` holds how sources move.
+
+/// The most that are kept, their least weight, and the least that is reported beside the heaviest.
+pub const MOST_HYPOTHESES: usize = 16;
+pub const LEAST_WEIGHT: f64 = 1e-13;
+pub const LEAST_REPORTED: f64 = 0.001;
+/// The squared deviations within which they are merged, and within which they are reported as one.
+pub const SAME_STATE: f64 = 4.0;
+pub const SAME_PLACE: f64 = 12.0;
+/// The factor on the odds of the place that was last reported.
+pub const LOYALTY: f64 = 1.5;
+/// The cells of deviation above which one is weighed on the grid.
+pub const BROAD: f64 = 2.0;
+/// No new one is sought where so little weight lacks a lattice, and the lattices have this support.
+pub const NEGLIGIBLE: f64 = 0.0001;
+pub const CONVINCING: f64 = 15.0;
+/// Beyond so many of the highest cells the likelihood counts as level; the least share of a mode.
+pub const MOST_CELLS: usize = 600;
+pub const LEAST_MODE: f64 = 0.001;
+/// The factor on the chance of an outlier where there is no track.
+pub const UNSHIELDED: f64 = 0.01;
+/// A lattice's spacing and radius in deviations, for one, two and three coordinates.
+pub const LATTICES: [(f64, f64); 3] = [(0.25, 5.0), (0.7, 4.3), (1.0, 3.8)];
+/// The estimator's steps in a cell of the ring, with a given elevation and with a free one.
+pub const RING_STEPS: [usize; 2] = [2, 8];
+/// Seconds after which nothing more is forgotten.
+pub const LONGEST_STEP: f64 = 1e6;
+/// Antennas that are spread over the room are so many, and no beam holds this share of their power.
+pub const MANY_ELEMENTS: usize = 12;
+pub const UNEXPLAINED: f64 = 0.05;
+
+// Chosen: the tracker's errors and detections.
+
+/// A fix's covariance over the inverse curvature of its likelihood; the usual one is the median of
+/// so many.
+pub const FIX_ERROR: f64 = 3.0;
+pub const REMEMBERED_FIXES: usize = 7;
+/// The squared deviations of a fix after which a place shows the arrays' errors anew; how many such
+/// places are remembered; and the sweeps that fit them after each.
+pub const FRESH_PLACE: f64 = 0.3;
+pub const MOST_LESSONS: f64 = 300.0;
+pub const POINTING_SWEEPS: usize = 4;
+/// A track's score is Page's cumulative sum of its log support, up to a limit. Noise reaches that
+/// which detects about once in e to that power.
+pub const MOST_SCORE: f64 = 10.0;
+pub const DETECTING_SCORE: f64 = 7.0;
+/// It starts afresh when the beams at the track have surprised less than this, and used up a credit.
+pub const FAINT_SURPRISE: f64 = 2.5;
+pub const MOST_LOUDNESS: f64 = 4.0;
+/// Smoothing holds its lag for each of at most so many labels.
+pub const MOST_SMOOTHED: usize = 16;
+
+// Chosen: sources without addresses.
+
+/// The degrees of freedom of an answer's error.
+pub const ANSWER_FREEDOM: f64 = 4.0;
+/// A target takes an answer that it explains so much better than chance does. One that is left
+/// starts a target, unless a known one comes this near to explaining it.
+pub const LEAST_ODDS: f64 = 1.5;
+pub const STRAY_ODDS: f64 = 0.1;
+/// The growth of an answer's variance if it surely came from another source as well.
+pub const BLEND: f64 = 30.0;
+/// Targets crowd each other at these odds, and their turns then take so many times as long.
+pub const CROWDED_ODDS: f64 = 0.05;
+pub const GENTLE_TURNS: f64 = 10.0;
+/// By default a source is reported from this detection, and ends when missed for both so many
+/// seconds and so many frames.
+pub const CONFIRMING_HITS: usize = 3;
+pub const PATIENCE: f64 = 2.0;
+pub const PATIENT_FRAMES: usize = 3;
+
+// Chosen: phase jumps.
+
+/// Kinds of site. Each has its prior, and the chances that an array is steady, has one chain turned,
+/// has any half turns, and has any quarter turns.
+pub const JUMPING_SITES: [(f64, [f64; 4]); 4] = [
+    (0.7, [1.0, 0.0, 0.0, 0.0]),
+    (0.2, [0.6, 0.1, 0.2, 0.1]),
+    (0.06, [0.0, 0.0, 1.0, 0.0]),
+    (0.04, [0.0, 0.0, 0.0, 1.0]),
+];
+/// The chance that an array is blocked.
+pub const BLOCKED_CHANCE: f64 = 0.06;
+/// The share of power in uneven amplitudes at which a response is as likely scatter as a wave, and
+/// what the gate's doubt adds to that share.
+pub const ROUGH: f64 = 0.16;
+pub const ROUGH_NOISE: f64 = 0.08;
+/// The variance of each phase that no calibration removes; what the gate's doubt and uneven
+/// amplitudes add to it; and its degrees of freedom.
+pub const PHASE_FLOOR: f64 = 0.002;
+pub const PHASE_PER_NOISE: f64 = 0.04;
+pub const PHASE_PER_UNEVENNESS: f64 = 0.45;
+pub const PHASE_TAIL: f64 = 5.0;
+/// No jump is sought where every array's density is above this in one cell.
+pub const CLEARLY_STEADY: f32 = 3.0;
+/// Patterns come from so many frames and cells, where the beam that is blind to them has this share
+/// of its top. So many are kept for each angle that an array measures.
+pub const PROPOSING_FRAMES: usize = 4;
+pub const PROPOSING_CELLS: usize = 1000;
+pub const NEARLY_PLANE: f64 = 0.72;
+pub const MOST_PATTERNS: usize = 12;
+/// The frames in the QUBO, the cells of each, and the annealer's effort for each.
+pub const JUMP_FRAMES: usize = 6;
+pub const JUMP_CELLS: usize = 48;
+pub const JUMP_RUNS: usize = 6;
+pub const JUMP_SWEEPS: usize = 4;
+/// A packet has flipped exactly if each chain is this near a quarter turn, and its subcarriers are
+/// this alike. It takes this share of such packets, this share of the usual strength, and so many
+/// columns.
+pub const FLIP_TOLERANCE: f64 = 0.3;
+pub const SAME_CHANNEL: f64 = 0.8;
+pub const EXACT_FLIPS: f64 = 0.8;
+pub const FAINTEST_FLIP: f64 = 0.4;
+pub const FEWEST_TO_FLIP: usize = 8;
 
 /// Chosen, and read by the Python layer, which sizes the search.
 pub const FOR_PYTHON: [(&str, f64); 9] = [

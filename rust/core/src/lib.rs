@@ -2,9 +2,11 @@
 
 pub mod anneal;
 pub mod array;
+pub mod calibrate;
 pub mod constants;
 pub mod error;
 pub mod evidence;
 pub mod fusion;
 pub mod kernels;
 pub mod qubo;
+pub mod track;

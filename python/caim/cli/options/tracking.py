@@ -17,6 +17,12 @@ def track(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--top-speed", type=float, metavar="SPEED", help="m/s (2.5), or deg/s for bearings (45)"
     )
+    parser.add_argument(
+        "--confirm", type=int, metavar="N", help="detections from which a source is reported"
+    )
+    parser.add_argument(
+        "--patience", type=float, metavar="SECONDS", help="how long a track outlives its last one"
+    )
     add_serve(parser)
     group = add_windows(parser, " (0.1)", "sequence if there are numbers, or else timestamp")
     group.add_argument(

@@ -6,7 +6,7 @@ mod grid;
 pub mod manifold;
 mod paths;
 
-pub use aperture::{Aperture, Curvature, Metric, Wave};
+pub use aperture::{front, Aperture, Curvature, Metric, Wave};
 pub use columns::{Columns, Covariance, Principal};
 pub use grid::WaveGrid;
 pub use paths::{highest, Band, Paths, Pursuit};

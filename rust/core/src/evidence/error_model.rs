@@ -144,9 +144,10 @@ impl<'a> Fit<'a> {
 
     /// The share of the power that chains seem to distort. One snapshot cannot tell that from
     /// noise.
-    pub fn mismatch(&self) -> f64 {
+    pub fn mismatch(&self, model: &Model) -> f64 {
         let size = self.receiver.aperture.size() as f64;
-        let excess = (self.lasting[0] * size / self.paths.spare() - self.leakage()).max(0.0);
+        let excess = (self.lasting[0] * size / self.paths.spare() - self.leakage())
+            .max(model.masking * self.leakage());
         excess / self.total * f64::from(self.levels.noise > 0.0 || size == 2.0)
     }
 

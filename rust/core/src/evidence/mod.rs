@@ -57,7 +57,7 @@ impl Evidence {
         let fit = Fit::new(receiver, &own.bands, known, receiver.echoes(model));
         let (direct, missed) = fit.direct_peaks(model.path_preference, model);
         let (wavenumber, specular) = (fit.wavenumber, fit.specular());
-        let imperfect = fit.mismatch() / (fit.mismatch() + model.mismatch);
+        let imperfect = fit.mismatch(model) / (fit.mismatch(model) + model.mismatch);
         let mut found = Self { direct, missed, imperfect, wavenumber, ..Self::default() };
         let condition = Condition::new(&fit, own);
         let ungated = own.is_gated().then(|| receiver.grid.beam(&receiver.aperture, &own.ungated));

@@ -50,7 +50,7 @@ impl Separated {
                 model,
             )
         } else if let Some(labels) = labels(receiver, all, least, rank, model) {
-            Self::in_turns(receiver, all, &labels, least, model)
+            Self::time_divided(receiver, all, &labels, least, model)
         } else {
             let subspace = Subspace { all, spill: model.spill };
             let (fit, mut strengths) =
@@ -116,7 +116,7 @@ impl Separated {
         }
     }
 
-    fn in_turns(
+    fn time_divided(
         receiver: &Receiver,
         all: &Snapshots,
         labels: &[usize],
@@ -179,14 +179,15 @@ fn labels(
     // One cluster says nothing against a weaker source that sends at the same time, but a subspace
     // that fills the array could not show one either.
     let (parts, full) = (found.centres.len(), rank + 1 >= size);
-    let in_turns = || {
+    let time_divided = || {
         let waves = found.centres.iter().map(|&at| receiver.grid.waves[at]).collect();
         let mixed = Paths::fitted(&receiver.aperture, &all.bands, waves).residual / all.power;
         let lead = found.residual / (size - 1) as f64 / (mixed / (size - parts) as f64);
         // In a small array, a mixture's extra gains absorb more than their share of the scatter.
         lead < if full && found.residual < PURE_RESIDUAL { PURE_LEAD } else { model.mixture_lead }
     };
-    (all.is_gated() || parts >= size || (parts > 1 || full) && in_turns()).then_some(found.labels)
+    (all.is_gated() || parts >= size || (parts > 1 || full) && time_divided())
+        .then_some(found.labels)
 }
 
 /// Row by row, with ones on the diagonal.

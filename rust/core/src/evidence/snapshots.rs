@@ -54,10 +54,19 @@ pub struct Snapshots {
 
 impl Snapshots {
     pub fn new(samples: &Samples, receiver: &Receiver, use_delay: bool, model: &Model) -> Self {
-        let radius = receiver.aperture.radius;
+        Self::of_radius(samples, receiver.aperture.radius, Some(receiver), use_delay, model)
+    }
+
+    /// Without a receiver, the first arrival need not be a plane wave.
+    pub fn of_radius(
+        samples: &Samples,
+        radius: f64,
+        receiver: Option<&Receiver>,
+        use_delay: bool,
+        model: &Model,
+    ) -> Self {
         let packets = loud_packets(samples).unwrap_or_else(|| Vec::from_iter(0..samples.packets));
-        let gated =
-            use_delay.then(|| Self::gated(samples, &packets, radius, Some(receiver), model));
+        let gated = use_delay.then(|| Self::gated(samples, &packets, radius, receiver, model));
         gated.flatten().unwrap_or_else(|| Self::plain(samples, &packets, radius))
     }
 

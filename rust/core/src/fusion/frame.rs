@@ -236,7 +236,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Two tests against white noise: the best array alone, and all arrays at the answer.
-    fn is_detected(&self, answer: &Point) -> bool {
+    pub fn is_detected(&self, answer: &Point) -> bool {
         let (site, arrays) = (self.site, self.snapshots.len());
         let aperture = |at: usize| &site.receivers[at].aperture;
         let alone = |at: usize| {
@@ -246,18 +246,24 @@ impl<'a> Frame<'a> {
                 self.conditions[at].strongest_beam,
             )
         };
-        let at_answer = |at: usize| {
-            let (own, wave) = (
-                &self.snapshots[at],
-                aperture(at).wave(&site.space.ray(&site.poses[at].centre, answer)),
-            );
-            detection::surprise(own, Paths::at(aperture(at), &own.bands, vec![wave]).power(0))
-        };
         let searched = (0..arrays).map(|at| detection::beams(aperture(at))).fold(0.0, f64::max)
             * site.space.free().len() as f64;
         (0..arrays).any(|at| alone(at) > (arrays as f64 / FALSE_ALARMS).ln())
-            || detection::surprise_together(arrays, (0..arrays).map(at_answer).sum())
-                > searched - FALSE_ALARMS.ln()
+            || self.surprise(answer) > searched - FALSE_ALARMS.ln()
+    }
+
+    /// Minus the log of the chance that noise puts as much power into the arrays' beams at a point.
+    pub fn surprise(&self, point: &Point) -> f64 {
+        let each = self.site.receivers.iter().zip(&self.site.poses).zip(&self.snapshots).map(
+            |((receiver, pose), own)| {
+                let wave = receiver.aperture.wave(&self.site.space.ray(&pose.centre, point));
+                detection::surprise(
+                    own,
+                    Paths::at(&receiver.aperture, &own.bands, vec![wave]).power(0),
+                )
+            },
+        );
+        detection::surprise_together(self.snapshots.len(), each.sum())
     }
 }
 

@@ -80,7 +80,7 @@ impl<'a> Likelihood<'a> {
     /// Each error of mounting that the site may have, in square radians, with its prior.
     pub fn mountings(&self) -> Vec<(f64, f64)> {
         let model = &self.site.model;
-        let worse = f64::from(self.may_miss) * model.worse_mounting * self.imperfect;
+        let worse = f64::from(self.may_miss) * model.worse_mounting * self.imperfect.powi(2);
         let level = |step: i32| {
             let error = model.mounting * MOUNTING_RATIO.powi(step);
             (

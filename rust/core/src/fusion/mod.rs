@@ -6,6 +6,7 @@
 mod envelopes;
 mod frame;
 mod geometry;
+mod grid;
 mod likelihood;
 mod objective;
 mod posterior;
@@ -16,7 +17,11 @@ mod space;
 mod warnings;
 
 pub use frame::{Answer, Frame, Request, Solver};
+pub(crate) use grid::Grid;
+pub(crate) use likelihood::{median, Likelihood, Surface};
 pub use objective::Weights;
+pub(crate) use posterior::inverse;
+pub(crate) use refinement::Local;
 pub use site::{Layout, Pose, Site};
 pub use source::{Heard, Source};
 pub use space::{Point, Space};

@@ -29,7 +29,7 @@ impl Local {
         let far = space.is_far().then(|| space.ray_and_slopes(&point, &point));
         let pulls = likelihood.arrays.iter().zip(&site.poses).map(|(own, pose)| {
             let (ray, slopes) = far.unwrap_or_else(|| space.ray_and_slopes(&pose.centre, &point));
-            let seen = |peaks| if pose.sees(ray.x, ray.y) { peaks } else { &[][..] };
+            let seen = |peaks| if pose.sees_ray(&ray) { peaks } else { &[][..] };
             let [direct, scattered] =
                 [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, &slopes));
             (own, direct, (scattered.0 + own.stray, scattered.1, scattered.2))

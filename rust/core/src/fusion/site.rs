@@ -3,7 +3,7 @@
 use super::space::{Point, Rays, Space};
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
-use crate::evidence::Receiver;
+use crate::evidence::{Ray, Receiver};
 
 /// Where an array stands and what it faces, in the site's frame. Angles are in radians.
 pub struct Pose {
@@ -50,6 +50,10 @@ impl Site {
 }
 
 impl Pose {
+    pub fn sees_ray(&self, ray: &Ray) -> bool {
+        self.sees(ray.x, ray.y)
+    }
+
     /// Whether the level part of a direction is in view.
     #[inline(always)]
     pub fn sees(&self, x: f64, y: f64) -> bool {

@@ -58,7 +58,7 @@ impl Space {
         }
     }
 
-    pub(super) fn candidates(&self) -> Result<Vec<Point>> {
+    pub fn candidates(&self) -> Result<Vec<Point>> {
         ensure_finite("the search's limits", self.limits().into_iter().flatten())?;
         let (cell, counts) = match *self {
             Self::Bearings { bins, .. } => (self.cell(), [bins, 1, 1]),

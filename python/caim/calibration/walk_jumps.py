@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from caim._types import Floats
+from caim import _core
+from caim._types import Floats, Integers
+from caim.arrays import Array
 from caim.calibration.adjustment import MOUNTING, Problem, State, cost, losses
 from caim.calibration.diagnosis import jump_remark
-from caim.calibration.jumps import CELL_LOSS, TURNS, Hearing, Quarters, resolve
+from caim.calibration.phase_jumps import TURNS
 from caim.calibration.search import Scanner, descend, minima, searched
 from caim.calibration.signatures import Signatures
+from caim.estimation.sites import SiteCache
+from caim.estimation.spaces import Positions
+from caim.geometry import wavenumber
 from caim.observations import label_of
 
 # A capture that loses this share of an array's power is looked into. The array's jumps are real if
@@ -17,6 +22,8 @@ from caim.observations import label_of
 OFF, LIKELY, OFTEN = 0.12, 0.9, 0.1
 # Quarter turns would make waves even of scatter, which has this much power in uneven amplitudes.
 SCATTER = 0.09
+# The share of its power that a beam may lose between cells, so that captures are placed finely.
+CELL_LOSS = 0.001
 
 
 def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]:
@@ -51,30 +58,30 @@ def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]
     return steady, parameters, notes
 
 
-def _jumps(problem: Problem, parameters: Floats, scanner: Scanner) -> list[Quarters]:
+def _jumps(problem: Problem, parameters: Floats, scanner: Scanner) -> list[Integers]:
     """Each array's (C, M) quarter turns; all zero unless it clearly has them often."""
     off = (losses(problem, scanner.placed(problem, parameters)) > OFF) & problem.live
     found = [np.zeros(own.responses.shape, np.int64) for own in problem.heard]
     clear = np.zeros(len(found))
-    cells = [own.astype(np.complex64) for own in scanner.waves(scanner.cells)]
+    arrays = [Array(offsets, position=centre) for offsets, centre, _ in scanner.layouts]
+    hertz = [number / wavenumber(1.0) for _, _, number in scanner.layouts]
+    site = SiteCache().site_of(arrays, hertz, Positions.of(problem.region, None))
     heard = [
         own.over(np.exp(1j * parameters[span][:-MOUNTING]))
         for own, span in zip(problem.heard, problem.spans, strict=True)
     ]
     for capture in np.flatnonzero(off.any(axis=0)):
-        live = np.flatnonzero(problem.live[:, capture])
-        hearings = [
-            Hearing(own.responses[capture], own.noise[capture], waves, len(array.axes))
-            for own, waves, array in ((heard[at], cells[at], problem.arrays[at]) for at in live)
+        arrivals = [
+            [(o.responses[capture], o.wavenumbers[capture], o.noise[capture])] for o in heard
         ]
-        for at, quarters, _, jumped in zip(live, *resolve(hearings), strict=True):
+        for at, (quarters, _, jumped) in enumerate(_core.phase_jumps(site.core, arrivals)):
             found[at][capture] = quarters
             clear[at] += jumped > LIKELY
     clear *= [own.live.any() and np.median(own.unevenness[own.live]) < SCATTER for own in heard]
     return [own * (sure > max(OFTEN * len(own), 2)) for own, sure in zip(found, clear, strict=True)]
 
 
-def _undone(problem: Problem, jumps: list[Quarters]) -> Problem:
+def _undone(problem: Problem, jumps: list[Integers]) -> Problem:
     heard = (own.over(TURNS[each]) for own, each in zip(problem.heard, jumps, strict=True))
     return replace(problem, heard=tuple(heard))
 

@@ -1,0 +1,58 @@
+//! First arrivals and phase jumps.
+
+use crate::capture::{Capture, Views};
+use crate::convert::{interruptible, raise, Vector};
+use crate::estimate::PySite;
+use caim_core::calibrate::{self, Signature};
+use numpy::{Complex64, IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+/// A unit response, its wavenumber, and the share of its power that is doubtful.
+#[pyfunction]
+pub fn first_arrival<'py>(
+    py: Python<'py>,
+    capture: Capture,
+    radius: f64,
+) -> PyResult<(Vector<'py, Complex64>, f64, f64)> {
+    let views = Views::of(std::slice::from_ref(&capture));
+    let own = py
+        .detach(|| views.with_samples(|samples| Ok(Signature::new(&samples[0], radius))))
+        .map_err(raise)?;
+    Ok((own.response.into_pyarray(py), own.wavenumber, own.noise))
+}
+
+/// For each packet, the quarter turns of each chain, if any has flipped.
+#[pyfunction]
+pub fn packet_flips(py: Python, capture: Capture) -> PyResult<Option<Vec<Vec<u16>>>> {
+    let views = Views::of(std::slice::from_ref(&capture));
+    let found = py
+        .detach(|| views.with_samples(|samples| Ok(calibrate::packet_flips(&samples[0]))))
+        .map_err(raise)?;
+    Ok(found.map(|all| all.into_iter().map(numbers).collect()))
+}
+
+type Arrival<'py> = (PyReadonlyArray1<'py, Complex64>, f64, f64);
+
+/// From each array's first arrivals in some frames: its quarter turns, the chance of just those, and
+/// that of any. Empty where nothing suggests a jump.
+#[pyfunction]
+pub fn phase_jumps(
+    py: Python,
+    site: &PySite,
+    arrays: Vec<Vec<Arrival>>,
+) -> PyResult<Vec<(Vec<u16>, f64, f64)>> {
+    let signature = |own: &Arrival| Signature {
+        response: own.0.as_array().to_vec(),
+        wavenumber: own.1,
+        noise: own.2,
+    };
+    let arrays: Vec<Vec<_>> =
+        arrays.iter().map(|own| own.iter().map(signature).collect()).collect();
+    let found = interruptible(py, |stop| calibrate::resolve(&site.0, &arrays, stop))?;
+    Ok(found.into_iter().map(|own| (numbers(own.quarters), own.certainty, own.jumped)).collect())
+}
+
+/// Python would take a vector of bytes for `bytes`.
+fn numbers(bytes: Vec<u8>) -> Vec<u16> {
+    bytes.into_iter().map(Into::into).collect()
+}

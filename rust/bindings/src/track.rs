@@ -1,0 +1,147 @@
+//! The tracker.
+
+use crate::capture::Capture;
+use crate::convert::{frozen, matrix, raise, Vector};
+use crate::estimate::{PySite, Reply, SpaceEntry};
+use caim_core::fusion::{Frame, Request, Solver, Weights};
+use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
+use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
+use pyo3::prelude::*;
+
+#[derive(FromPyObject)]
+struct ModelEntry {
+    speed: f64,
+    steady: f64,
+    turning: f64,
+    straight: f64,
+    turn: f64,
+    jumps: f64,
+    outliers: f64,
+    lasting: f64,
+    slow: f64,
+    pointing: f64,
+    blur: f64,
+}
+
+type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>, usize);
+/// Each one's time, label, whether it was detected, place, velocity and covariance.
+type Points<'py> =
+    Vec<(f64, String, bool, Vector<'py, f64>, Vector<'py, f64>, Bound<'py, PyArray2<f64>>)>;
+
+fn points(py: Python, points: Vec<TrackPoint>) -> Points {
+    let part = |own: &TrackPoint, start: usize| {
+        frozen(PyArray1::from_slice(py, &own.state.as_slice()[start..][..3]))
+    };
+    points
+        .iter()
+        .map(|own| {
+            (
+                own.time,
+                own.label.clone(),
+                own.detected,
+                part(own, 0),
+                part(own, 3),
+                matrix(py, &own.covariance),
+            )
+        })
+        .collect()
+}
+
+#[pyclass(name = "Tracker", module = "caim._core")]
+pub struct PyTracker {
+    tracker: Tracker,
+    seed: u64,
+    has_site: bool,
+}
+
+#[pymethods]
+impl PyTracker {
+    #[new]
+    fn new(
+        space: SpaceEntry,
+        arrays: usize,
+        top_speeds: [f64; 3],
+        model: ModelEntry,
+        rules: RulesEntry,
+        seed: u64,
+    ) -> PyResult<Self> {
+        let ModelEntry {
+            speed,
+            steady,
+            turning,
+            straight,
+            turn,
+            jumps,
+            outliers,
+            lasting,
+            slow,
+            pointing,
+            blur,
+        } = model;
+        let (memories, durations) = ([steady, turning], [straight, turn]);
+        let model = TrackModel {
+            speed,
+            memories,
+            durations,
+            jumps,
+            outliers,
+            lasting,
+            slow,
+            pointing,
+            blur,
+        };
+        let (count, confirm, patience, lag, most_labels) = rules;
+        let rules = Rules { count, confirm, patience, lag, most_labels };
+        let tracker =
+            Tracker::new(&space.into(), arrays, top_speeds.into(), model, rules).map_err(raise)?;
+        Ok(Self { tracker, seed, has_site: false })
+    }
+
+    /// Takes a frame's live arrays, which have a site if there are any. Without a label it holds
+    /// several sources. Gives its answer too if it is solved alone, as `solve` asks.
+    fn update<'py>(
+        &mut self,
+        py: Python<'py>,
+        time: f64,
+        label: Option<&str>,
+        frame: Option<(PyRef<PySite>, Vec<Capture>, Vec<usize>)>,
+        solve: bool,
+    ) -> PyResult<(Points<'py>, Option<Reply<'py>>)> {
+        let (tracker, solver) = (&mut self.tracker, Solver::Annealing(self.seed));
+        let request = |count| Request {
+            count,
+            weights: Weights { gamma: 1.0, mu: 1.0 },
+            refine: true,
+            solver: solver.clone(),
+        };
+        let Some((site, captures, live)) = frame else {
+            let found = match label {
+                Some(label) => tracker.follow(time, label, None),
+                None => tracker.follow_all(time, |_| Ok(None)).map_err(raise)?.0,
+            };
+            return Ok((points(py, found), None));
+        };
+        if !std::mem::replace(&mut self.has_site, true) {
+            tracker.search(&site.0.space).map_err(raise)?;
+        }
+        let (found, answer) =
+            site.with_frame(py, &captures, true, |frame: Frame, stop| match label {
+                Some(label) => {
+                    let answer = solve.then(|| frame.solve(&request(Some(1)), stop)).transpose()?;
+                    Ok((tracker.follow(time, label, Some((&frame, &live))), answer))
+                }
+                None => {
+                    tracker.follow_all(time, |count| frame.solve(&request(count), stop).map(Some))
+                }
+            })?;
+        Ok((points(py, found), answer.map(|own| Reply::new(py, &site.0, own))))
+    }
+
+    fn finish<'py>(&mut self, py: Python<'py>) -> Points<'py> {
+        points(py, py.detach(|| self.tracker.release(usize::MAX)))
+    }
+
+    fn surface<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray3<f64>>> {
+        PyArray1::from_slice(py, &self.tracker.surface).reshape(self.tracker.cells()).ok()
+    }
+}

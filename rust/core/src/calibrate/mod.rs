@@ -1,0 +1,9 @@
+//! What calibration needs of each capture: its first arrivals, and the phase jumps of its chains.
+
+mod flips;
+mod jumps;
+mod signature;
+
+pub use flips::packet_flips;
+pub use jumps::{resolve, Jump};
+pub use signature::Signature;

@@ -1,0 +1,60 @@
+//! A frame's likelihood of one source, as a track weighs it.
+
+use crate::array::WaveGrid;
+use crate::constants::*;
+use crate::evidence::Evidence;
+use crate::fusion::{Frame, Likelihood, Point, Surface};
+
+/// The estimator's likelihood, but with the whole beam of antennas that are spread over the room.
+/// Those have hundreds of peaks about as high, among which only motion can choose.
+pub struct FrameLikelihood<'a> {
+    frame: &'a Frame<'a>,
+    pub peaks: Likelihood<'a>,
+    spread: Vec<usize>,
+}
+
+impl<'a> FrameLikelihood<'a> {
+    /// `blur` multiplies the usual variance of mounting.
+    pub fn new(frame: &'a Frame, blur: f64) -> Self {
+        let (receivers, mut peaks) = (
+            &frame.site.receivers,
+            frame.single.blurred(blur * frame.single.usual_mounting(), |_| 0.0),
+        );
+        let is_spread =
+            |&at: &usize| receivers[at].is_near && receivers[at].aperture.size() >= MANY_ELEMENTS;
+        let spread = Vec::from_iter((0..receivers.len()).filter(is_spread));
+        for &at in &spread {
+            peaks.arrays[at] = Evidence { missed: 1.0, stray: 1.0, ..Evidence::default() };
+        }
+        Self { frame, peaks, spread }
+    }
+
+    pub fn at(&self, points: &[Point], width: f64) -> Surface {
+        let site = self.frame.site;
+        let mut surface =
+            self.peaks.surface((points, &site.space.rays(points)), (0.0, width), |_, _, _| ());
+        for &at in &self.spread {
+            let (pose, aperture, bands) =
+                (&site.poses[at], &site.receivers[at].aperture, &self.frame.snapshots[at].bands);
+            let rays =
+                Vec::from_iter(points.iter().map(|point| site.space.ray(&pose.centre, point)));
+            let beam = WaveGrid::of(rays.iter().map(|ray| aperture.wave(ray)).collect())
+                .beam(aperture, bands);
+            // One wave in white scatter of unknown power, which more snapshots do not average out.
+            let total: f64 = bands.iter().map(|band| band.columns.power()).sum();
+            let left = |(ray, power): (&_, f32)| {
+                1.0 + UNEXPLAINED - f64::from(power) / total * f64::from(pose.sees_ray(ray))
+            };
+            let left = Vec::from_iter(rays.iter().zip(beam).map(left));
+            let (least, power) =
+                (left.iter().copied().fold(f64::MAX, f64::min), aperture.size() as i32 - 1);
+            surface
+                .values
+                .iter_mut()
+                .zip(left)
+                .for_each(|(own, left)| *own *= (least / left).powi(power));
+            surface.offset -= f64::from(power) * least.ln();
+        }
+        surface
+    }
+}

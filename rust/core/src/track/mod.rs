@@ -1,0 +1,20 @@
+//! Sources through time. docs/tracking.md has the method.
+//!
+//! A `belief` is a sum of Gaussians that `motion` carries from frame to frame, and that each frame's
+//! `likelihood` weighs in `update`. `pointing` learns the arrays' lasting errors on the way.
+
+mod association;
+mod belief;
+
+mod likelihood;
+mod motion;
+mod pointing;
+mod smoothing;
+mod target;
+#[cfg(test)]
+mod tests;
+mod tracker;
+mod update;
+
+pub use motion::TrackModel;
+pub use tracker::{Rules, TrackPoint, Tracker};
