@@ -1,11 +1,10 @@
-"""What each part of the estimator is worth, and what an oracle would gain.
+"""What each part of the estimator is worth.
 
-Usage: OPENBLAS_NUM_THREADS=1 python benches/ablation.py [parts] [oracle] [--data FOLDER]
+Usage: OPENBLAS_NUM_THREADS=1 python benches/ablation.py [--data FOLDER]
 """
 
 import argparse
 import warnings
-from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -83,40 +82,8 @@ def parts(data: Path) -> None:
     print(markdown_table(["left out", *FAMILIES], rows), end="\n\n")
 
 
-def told(case: Case, limit: float) -> Case:
-    """Without the arrays whose own angle is further from the truth than a limit, if two remain."""
-    result, truth = case.solve(), case.truths[0]
-    arrays, true = case.arrays, [truth - array.orientation for array in case.arrays]
-    if case.region is not None:
-        true = [array.angle_to(truth) for array in arrays]
-    kept = np.flatnonzero(np.abs((result.own_angles - true + 180) % 360 - 180) < limit)
-    if len(kept) < 2:
-        return case
-    return replace(case, arrays=[arrays[at] for at in kept], csi=[case.csi[at] for at in kept])
-
-
-def oracle(data: Path) -> None:
-    sets = {
-        f"office, {arrays} arrays of {count}": list(
-            cases.office(data, arrays, count, 40, range(150))
-        )
-        for arrays, count in ((4, 3), (4, 4), (6, 8))
-    }
-    sets["WINNER II, two of five blocked"] = list(cases.drawn(300, 0, blocked=2))
-    rows = []
-    for name, scenes in sets.items():
-        beams = np.array([case.error(case.solve(method="summed-beams")) for case in scenes])
-        helped = [told(case, 8 if case.region else 2) for case in scenes]
-        errors = [np.array([case.error(case.solve()) for case in own]) for own in (scenes, helped)]
-        rows.append([name, *(f"{ratio(own, beams):.2f}" for own in errors)])
-    print(markdown_table(["error over summed beams'", "caim", "told the wrong arrays"], rows))
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("tables", nargs="*", default=["parts", "oracle"])
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
-    arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
-    for table in arguments.tables:
-        {"parts": parts, "oracle": oracle}[table](arguments.data)
+    parts(parser.parse_args().data)
