@@ -102,7 +102,8 @@ def anneal(
     """
     if not isinstance(qubo, Qubo):
         raise TypeError(
-            f"anneal takes a Qubo, not a {type(qubo).__name__}; use caim.Qubo.from_matrix(Q)"
+            f"anneal takes a Qubo, not a {type(qubo).__name__}; use caim.Qubo.from_matrix(Q), or "
+            "caim.Qubo.from_bqm for a dimod model"
         )
     workers = as_threads(threads)
     ladder = None if temperatures is None else [as_energy(t, "a temperature") for t in temperatures]

@@ -59,6 +59,8 @@ class Qubo:
         """
         if isinstance(Q, Mapping):
             raise TypeError("Q must be a matrix; for a dict use from_bqm(dimod.BQM.from_qubo(Q))")
+        if hasattr(Q, "vartype"):
+            raise TypeError("Q must be a matrix; for a dimod model use Qubo.from_bqm")
         if np.ma.is_masked(Q):
             raise ValueError("Q has masked entries; say what they are, as by Q.filled(0)")
         is_sparse = hasattr(Q, "tocoo")
