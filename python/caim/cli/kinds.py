@@ -24,7 +24,7 @@ _PHOTO_MARKS = (b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"RIFF")
 _PHOTO_SUFFIXES = (".jpg", ".jpeg", ".tiff", ".webp")
 # Other programs would fail to open what caim wrote under one of these.
 FOREIGN_SUFFIXES = re.compile(
-    r"\.(xls[xmb]?|od[st]|numbers|docx?|pptx?|rtf|tsv|parquet|feather|arrow|mat|npy|h5|hdf5?|nc"
+    r"\.(xls[xmb]?|od[st]|numbers|docx?|pptx?|rtf|parquet|feather|arrow|mat|npy|h5|hdf5?|nc"
     r"|pkl|pickle|db|sqlite3?|xml|ya?ml|geojson|kml|gpx|zip|gz|bz2|xz|zst|tar|7z|pcap(ng)?|bmp|py)"
 )
 
