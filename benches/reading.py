@@ -20,7 +20,7 @@ from typing import Any
 import csiread
 
 from caim.io.reading import read
-from caim.io.streams import open_stream
+from caim.stream.open_stream import open_stream
 
 # File -> bytes of its header, and csiread's reader with the smallest buffers that fit the file.
 SAMPLES = {

@@ -24,14 +24,14 @@ if TYPE_CHECKING:
     from caim.io.capture import Capture
     from caim.io.reading import read
     from caim.io.scene import load_scene, save_scene
-    from caim.io.streams import open_stream
     from caim.objectives import build_qubo
     from caim.position.likelihood import likelihood_map
     from caim.position.locate import locate, locate_sources
     from caim.qubo import Qubo
     from caim.results import Estimate, Fix, LikelihoodMap, Spectrum
     from caim.site.recording import read_site
-    from caim.site.windows import split_windows
+    from caim.stream.open_stream import open_stream
+    from caim.stream.windows import split_windows
     from caim.tracking.points import BearingPoint, TrackPoint
     from caim.tracking.track import track, track_bearings
     from caim.tracking.tracker import Tracker
@@ -69,11 +69,11 @@ _HOMES = {
     "locate": "position.locate",
     "locate_many": "batch",
     "locate_sources": "position.locate",
-    "open_stream": "io.streams",
+    "open_stream": "stream.open_stream",
     "read": "io.reading",
     "read_site": "site.recording",
     "save_scene": "io.scene",
-    "split_windows": "site.windows",
+    "split_windows": "stream.windows",
     "track": "tracking.track",
     "track_bearings": "tracking.track",
 }

@@ -10,9 +10,9 @@ import caim
 from caim.cli import inputs
 from caim.cli.rows import Rows
 from caim.io import packet_files
-from caim.site.feeding import Feed
-from caim.site.inputs import load_inputs
-from caim.site.matching import Windowing
+from caim.stream.pairing import Windowing
+from caim.stream.recorded import Feed
+from caim.stream.site_sources import load_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 

@@ -14,10 +14,11 @@ from streaming import assert_same_packets, drain, joined
 from synthetic_captures import counts
 
 from caim import CaimWarning
-from caim.io import feeds, packet_files
+from caim.io import packet_files
 from caim.io.reading import read
 from caim.io.request import CaptureError
-from caim.io.streams import open_stream
+from caim.stream import feeds
+from caim.stream.open_stream import open_stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 needs_pipes = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")

@@ -10,9 +10,9 @@ import synthetic_captures as make
 from numpy.testing import assert_array_equal
 from streaming import assert_same_packets, drain, joined
 
-from caim.io import feeds, udp
 from caim.io.reading import read
-from caim.io.streams import open_stream
+from caim.stream import feeds, udp
+from caim.stream.open_stream import open_stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 LOOPBACK = "udp://127.0.0.1:0"

@@ -25,10 +25,10 @@ from moving_captures import (
 
 import caim
 from caim.errors import holding_notes
-from caim.site import following
-from caim.site.following import LiveFeed
-from caim.site.inputs import load_inputs
-from caim.site.matching import Windowing
+from caim.stream import live
+from caim.stream.live import LiveFeed
+from caim.stream.pairing import Windowing
+from caim.stream.site_sources import load_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 RECORDS = intel_records(100)
@@ -66,7 +66,7 @@ def replay(tmp_path, monkeypatch):
 
     def replayed(writes, windowing=None, solving=0.0):
         clock, given = Clock(tmp_path, writes), []
-        monkeypatch.setattr(following, "time", clock)
+        monkeypatch.setattr(live, "time", clock)
         feed = LiveFeed(load_inputs(write_site(tmp_path)), windowing or Windowing(0.1), follow=True)
         with holding_notes() as notes, pytest.raises(Over), closing(feed.frames()) as frames:
             for frame in frames:

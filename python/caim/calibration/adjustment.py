@@ -16,7 +16,7 @@ import numpy as np
 
 from caim._types import Complexes, Flags, Floats
 from caim.arrays import Array
-from caim.calibration.scanning import waves
+from caim.calibration.cells import waves
 from caim.calibration.signatures import Signatures
 from caim.calibration.solver import moved
 from caim.region import Region

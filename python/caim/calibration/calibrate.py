@@ -14,12 +14,12 @@ from caim.arrays import Array
 from caim.calibration.adjustment import Problem
 from caim.calibration.correction import Correction
 from caim.calibration.dead_chains import for_all_chains
+from caim.calibration.frequency_response import fit_response
 from caim.calibration.inputs import Heard, known_places, observe_all, search_region
 from caim.calibration.model import Calibration
-from caim.calibration.response import fit_response
 from caim.calibration.signatures import Signatures, first_arrival
 from caim.calibration.surveyed import Outcome, fit_surveyed
-from caim.calibration.walking import STAGES, fit_walk
+from caim.calibration.walk import STAGES, fit_walk
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
 from caim.observations import Csi, Frequency, label_of

@@ -25,7 +25,7 @@ FAR = 1e7
 def observe_all(
     arrays: Array | Sequence[Array], captures: Iterable[Csi], frequency: Any, per_capture: bool
 ) -> tuple[Heard, list[Flags], list[str]]:
-    """The checked captures without flipped packets and dead chains, the live chains, and notes."""
+    """The checked captures without flips and dead chains, the live chains, and notes."""
     listed = as_arrays(arrays)
     if isinstance(captures, str | bytes | dict) or not np.iterable(captures):
         raise TypeError("captures must be a list that holds, for each place, one csi per array")
@@ -70,9 +70,9 @@ def observe_all(
         chains,
         notes
         + [
-            f"{label}: chain phases jump from packet to packet in {count} capture(s); this is undone"
-            for label, count in flips.items()
-            if count
+            f"{label}: chain phases jump from packet to packet in {n} capture(s); this is undone"
+            for label, n in flips.items()
+            if n
         ],
     )
 

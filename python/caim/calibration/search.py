@@ -24,8 +24,8 @@ from caim.calibration.adjustment import (
     departures,
     mounted,
 )
+from caim.calibration.cells import cells_for, waves
 from caim.calibration.priors import Spreads
-from caim.calibration.scanning import cells_for, waves
 
 ANCHORS, PROBES, STARTS_EACH = 5, 16, 2
 SEARCHED_CAPTURES = 64

@@ -11,11 +11,11 @@ from caim.calibration.model import as_calibration
 from caim.cli import say
 from caim.cli.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
-from caim.site.checking import uncalibrated_note
-from caim.site.feeding import Feed
-from caim.site.following import LiveFeed
-from caim.site.inputs import Inputs, load_inputs
-from caim.site.matching import Frame, Windowing
+from caim.site.checkup import uncalibrated_note
+from caim.stream.live import LiveFeed
+from caim.stream.pairing import Frame, Windowing
+from caim.stream.recorded import Feed
+from caim.stream.site_sources import Inputs, load_inputs
 
 MOST_DRAWN = 20_000
 Item = TypeVar("Item")

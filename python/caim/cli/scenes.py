@@ -13,10 +13,10 @@ from caim._checks import as_seed
 from caim.channel.room import Room
 from caim.channel.simulation import GEOMETRIC
 from caim.cli import reports, say
+from caim.cli.live_demo import walk_demo
 from caim.cli.options.scenes import SWEEPS
 from caim.cli.output import check_outputs, check_plot, draw
 from caim.cli.solving import draw_result
-from caim.cli.walking import walk_demo
 from caim.evaluation.sets import REACH, score_set
 from caim.evaluation.setting import Setting
 from caim.evaluation.trials import checked_method, distances, solve

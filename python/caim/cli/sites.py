@@ -8,7 +8,7 @@ from caim.cli import reports, say
 from caim.cli.output import check_outputs, check_plot, draw
 from caim.geometry import from_compass
 from caim.site import template
-from caim.site.checking import Checkup, check_site
+from caim.site.checkup import Checkup, check_site
 from caim.site.recording import Recording, read_site
 from caim.tables import text_table
 

@@ -13,9 +13,9 @@ from caim.cli.output import draw, emit, format_of
 from caim.cli.reports import Result
 from caim.cli.solver import Solver
 from caim.cli.windows import solve_windows
-from caim.site.checking import outside_region, uncalibrated_note
-from caim.site.inputs import Inputs
+from caim.site.checkup import outside_region, uncalibrated_note
 from caim.site.recording import Recording, recording_of
+from caim.stream.site_sources import Inputs
 from caim.tables import csv_table
 
 

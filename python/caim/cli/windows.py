@@ -18,10 +18,10 @@ from caim.cli.rows import Rows
 from caim.cli.solver import Solver
 from caim.observations import NoSignalError
 from caim.results import Fix
-from caim.site.inputs import Inputs
-from caim.site.matching import Frame, Windowing
-from caim.tracking.notes import MOST_KINDS, kind_of
+from caim.stream.pairing import Frame, Windowing
+from caim.stream.site_sources import Inputs
 from caim.tracking.points import BearingPoint, Point, TrackPoint
+from caim.tracking.warnings import MOST_KINDS, kind_of
 
 MOST_NOTES = 8
 

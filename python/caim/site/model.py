@@ -12,8 +12,8 @@ from caim._types import Floats
 from caim.arrays import MOUNTING_KEYS, Array, as_point
 from caim.errors import blaming, warn
 from caim.geometry import from_compass
+from caim.io.addresses import is_address, split_address
 from caim.io.request import OPTIONS
-from caim.io.udp import is_address, split_address
 from caim.observations import as_arrays, label_of
 from caim.region import RegionLike, as_region
 from caim.site.hints import length_hint, radians_hint, typed_angles

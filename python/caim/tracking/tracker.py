@@ -24,8 +24,8 @@ from caim.estimation.spaces import Bearings, Positions
 from caim.observations import Csi, Frequency, NoSignalError, Observation, as_arrays
 from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix, delivered
-from caim.tracking.notes import Notes
 from caim.tracking.points import Point, bearing_point, track_point
+from caim.tracking.warnings import Notes
 
 # The frames that smoothing looks ahead at least. It holds thrice as many.
 LAG = 250

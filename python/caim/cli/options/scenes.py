@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from caim.cli.options.tracking import add_serve
+from caim.cli.options.track import add_serve
 
 # Options of caim.evaluation.Setting that evaluate can sweep.
 SWEEPS: dict[str, tuple[type, str]] = {

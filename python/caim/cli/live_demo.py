@@ -8,12 +8,12 @@ from functools import partial
 from caim._checks import as_count, as_finite, as_seed
 from caim.channel import Radios, Room, simulate_walk
 from caim.cli import say
-from caim.cli.options.tracking import USUAL_ADDRESS
+from caim.cli.options.track import USUAL_ADDRESS
 from caim.cli.output import check_outputs, check_plot
 from caim.cli.rows import Rows
-from caim.cli.tracking import Run, in_real_time, served
-from caim.site.matching import Frame
+from caim.cli.track import Run, in_real_time, served
 from caim.site.recording import from_scene
+from caim.stream.pairing import Frame
 from caim.tracking.tracker import Tracker
 
 RATE, USUAL_SECONDS = 10, 3600

@@ -8,8 +8,8 @@ from caim.io.formats import atheros, esp32, feitcsi, intel, nexmon, picoscenes
 from caim.io.packet_files import CHUNK_BYTES
 from caim.io.packets import Packet, Parser, VariantError
 from caim.io.request import Request
-from caim.io.tail import Tail
-from caim.io.udp import Listener
+from caim.stream.tail import Tail
+from caim.stream.udp import Listener
 
 PARSERS: dict[str, type[Parser]] = {
     "nexmon": nexmon.NexmonParser,

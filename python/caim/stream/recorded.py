@@ -9,10 +9,10 @@ import numpy as np
 
 from caim.errors import holding_notes, warn
 from caim.io.capture import Capture
-from caim.site.inputs import Inputs
-from caim.site.matching import Batch, Frame, Matcher, Windowing
 from caim.site.recording import with_packets
-from caim.site.timetable import Clocks
+from caim.stream.clocks import Clocks
+from caim.stream.pairing import Batch, Frame, Matcher, Windowing
+from caim.stream.site_sources import Inputs
 
 MOST_TRANSMITTERS = 64
 # One of several transmitters waits for an array that does not hear it for so many packets.

@@ -8,11 +8,11 @@ from pathlib import Path
 from caim._files import StrPath, is_stream
 from caim.errors import blaming, warn
 from caim.io.capture import Capture
-from caim.io.polling import Stream, WholeStream
 from caim.io.reading import read
-from caim.io.streams import open_stream
 from caim.site.model import Receiver, Site, files_of
 from caim.site.recording import Recording, calibrated, scene_or_site, wired
+from caim.stream.open_stream import open_stream
+from caim.stream.sources import Stream, WholeStream
 
 
 class Source:

@@ -11,12 +11,12 @@ import numpy as np
 
 from caim.errors import warn
 from caim.io.capture import Capture
-from caim.io.feeds import PARSERS, DatagramFeed, Feed
 from caim.io.frequencies import with_carrier
 from caim.io.packet_choice import RunningChoice
 from caim.io.packet_files import PacketFile, no_packets
 from caim.io.packet_pieces import Assembler
 from caim.io.request import Request
+from caim.stream.feeds import PARSERS, DatagramFeed, Feed
 
 _MAX_NOTES = 100
 _IDLE_SECONDS = 0.005

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from caim.errors import warn
 from caim.io.capture import Capture
-from caim.site.feeding import Feed
-from caim.site.inputs import Inputs, Source
-from caim.site.matching import Frame, Matcher, Windowing
-from caim.site.pacing import FIRST_PATIENCE, MOST_PATIENCE, Pacing
+from caim.stream.deadlines import FIRST_PATIENCE, MOST_PATIENCE, Pacing
+from caim.stream.pairing import Frame, Matcher, Windowing
+from caim.stream.recorded import Feed
+from caim.stream.site_sources import Inputs, Source
 
 IDLE = 0.005
 # After so many seconds an array counts as silent, and a window as stale.

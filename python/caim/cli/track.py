@@ -23,8 +23,8 @@ from caim.cli.inputs import (
 from caim.cli.output import draw, format_of
 from caim.cli.rows import Rows
 from caim.live.view import View
-from caim.site.matching import Frame, Windowing
 from caim.site.recording import Recording
+from caim.stream.pairing import Frame, Windowing
 from caim.tracking.points import Point
 from caim.tracking.tracker import MOST_LABELS, Tracker
 

@@ -13,7 +13,7 @@ from caim.errors import warn
 from caim.io.capture import Capture
 from caim.io.wifi import SEQUENCE_PERIOD
 from caim.site.recording import Recording, joined_packets, with_packets
-from caim.site.timetable import Clocks, Timetable
+from caim.stream.clocks import Clocks, Timetable
 
 MATCHES = ("timestamp", "start", "sequence", "order")
 _WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "esp32")

@@ -6,7 +6,7 @@ import numpy as np
 
 from caim._types import Floats
 from caim.calibration.adjustment import Problem, State
-from caim.calibration.assessment import Assessment
+from caim.calibration.cross_validation import Assessment
 from caim.observations import label_of
 
 FEWEST_CAPTURES = 5

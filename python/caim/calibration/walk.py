@@ -17,15 +17,15 @@ from caim.calibration.adjustment import (
     cost,
     equations,
 )
-from caim.calibration.assessment import assess
 from caim.calibration.correction import Correction
-from caim.calibration.doubts import doubts, refuse_hopeless
-from caim.calibration.growing import distinct, grown
+from caim.calibration.cross_validation import assess
+from caim.calibration.patch_search import distinct, grown
 from caim.calibration.priors import HELD, Spreads, capture_worth, likeliest
-from caim.calibration.rewiring import find_wirings
 from caim.calibration.search import Scanner, descend, minima, searched
 from caim.calibration.surveyed import Outcome
 from caim.calibration.walk_jumps import steadied
+from caim.calibration.warnings import doubts, refuse_hopeless
+from caim.calibration.wiring_search import find_wirings
 from caim.geometry import wrap_angle
 
 # An orientation is undetermined if this share of its prior variance remains.
