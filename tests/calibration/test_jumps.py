@@ -5,12 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import CARRIER, HALF_WAVE, ROOM, plane_wave, received, spherical_wave, wall_arrays
+import walks
+from reference import (
+    CARRIER,
+    HALF_WAVE,
+    ROOM,
+    noise,
+    plane_wave,
+    received,
+    spherical_wave,
+    wall_arrays,
+)
 
 import caim
 from caim.calibration.model import Correction
 from caim.channel import Radios, Room, simulate
-from caim.site.checking import uncalibrated_note
+from caim.site.checkup import uncalibrated_note
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 
@@ -97,3 +107,45 @@ def test_wifi_captures_without_a_calibration_get_a_note(run):
     assert "caim calibrate" in uncalibrated_note(cards)
     assert uncalibrated_note(plain) is None
     assert uncalibrated_note(replace(cards, calibration=nominal(plain.arrays))) is None
+
+
+def test_noise_in_faint_snapshots_is_no_flip_but_a_flip_of_strong_ones_is():
+    pair, rng = caim.Array.ula(2, HALF_WAVE, field_of_view=180), np.random.default_rng(0)
+    for bearing in range(-57, 60, 6):
+        csi = np.outer(plane_wave(pair, bearing), noise(rng, 200)) + 0.1 * noise(rng, 2, 200)
+        assert not jump_notes(caim.estimate([pair], [csi], CARRIER, calibration=nominal([pair])))
+    csi[1, :40] *= -1
+    found = caim.estimate([pair], [csi], CARRIER, calibration=nominal([pair]))
+    assert "from packet to packet" in jump_notes(found)[0]
+    assert found.bearing == pytest.approx(57, abs=2)
+
+
+@pytest.mark.parametrize("start", [0, 30])
+def test_a_moving_source_settles_quarter_turns_that_look_like_other_directions(start):
+    route = walks.walked(Room(seed=7, scatterers=5), 7, frames=100)
+    ramps = 1j ** np.outer([1, 3, 2, 1], np.arange(4))[..., None, None]
+    frames = route.frames[:start] + [(time, csi * ramps) for time, csi in route.frames[start:]]
+    with pytest.warns(caim.CaimWarning, match="jumped since the calibration"):
+        points = replace(route, frames=frames).track(calibration=nominal(route.arrays))
+    assert walks.errors(points, route.truth)[start + 50 :].max() < 1
+
+
+@pytest.mark.parametrize("left", [0, 0.03, 3], ids=["zeros", "faint noise", "loud noise"])
+def test_a_dead_chain_is_named_and_left_out(left, tmp_path):
+    ring, rng = caim.Array.uca(5, 0.7 * HALF_WAVE), np.random.default_rng(0)
+    chains, known = np.exp(2j * np.pi * rng.random(5)), list(range(0, 360, 45))
+
+    def capture(bearing):
+        csi = np.outer(chains * plane_wave(ring, bearing), noise(rng, 200))
+        csi += 0.03 * noise(rng, 5, 200)
+        csi[2] = left * noise(rng, 200)
+        return [csi]
+
+    found = caim.calibrate([ring], map(capture, known), CARRIER, bearings=known)
+    assert "chain 2 is dead" in " ".join(found.warnings)
+    found.save(tmp_path / "c.json")
+    assert caim.Calibration.load(tmp_path / "c.json").corrections[0].dead == (2,)
+    for bearing in range(3, 360, 36):
+        result = caim.estimate([ring], capture(bearing), CARRIER, calibration=tmp_path / "c.json")
+        assert result.detected
+        assert result.bearing == pytest.approx(bearing, abs=1)

@@ -118,3 +118,18 @@ def test_the_solvers_state_decides_the_bearing():
         result = caim.estimate(arrays, csi, CARRIER, sampler=Fixed(atoms), step=2)
         assert apart(result.bearing, bearing) < 1
     assert not caim.estimate(arrays, csi, CARRIER, sampler=Fixed([]), step=2).detected
+
+
+def test_a_model_is_pointed_to_from_bqm():
+    model = dimod.BQM.from_qubo({("a", "a"): -1, ("a", "b"): 2})
+    for call in (caim.anneal, caim.Qubo.from_matrix):
+        with pytest.raises(TypeError, match="from_bqm"):
+            call(model)
+
+
+def test_a_frustrated_triangle_takes_few_more_sweeps_than_one_that_agrees():
+    edges = [(0, 1), (1, 2), (0, 2)]
+    models = (dimod.BQM.from_ising({}, dict.fromkeys(edges, sign)) for sign in (-1, 1))
+    agreeing, frustrated = (caim.anneal(caim.Qubo.from_bqm(model)) for model in models)
+    assert (agreeing.energy, frustrated.energy) == (-3, -1)
+    assert frustrated.sweeps < 3 * agreeing.sweeps

@@ -1,5 +1,6 @@
 import gc
 import tracemalloc
+from dataclasses import replace
 from itertools import count, cycle, islice
 
 import numpy as np
@@ -237,3 +238,14 @@ def test_a_chain_that_jumps_after_the_calibration_is_put_back():
     with pytest.warns(caim.CaimWarning, match="jump"):
         *_, last = tracked(route, frames, calibration=calibration)
     assert last.position == pytest.approx(route.track()[-1].position, abs=0.03)
+
+
+def test_a_walk_shows_how_far_each_array_is_turned(monkeypatch):
+    turn = np.linspace(0, 4 * np.pi, 160)
+    loops = np.c_[7 + 3.5 * np.cos(turn), 4.5 + 2 * np.sin(turn), np.full(160, 1.3)]
+    route = along(loops, (4, 8), radios=None)
+    turns = zip(route.arrays, (2, -2, 2, -2), strict=True)
+    route = replace(route, arrays=[replace(a, orientation=a.orientation + t) for a, t in turns])
+    learning = walks.errors(route.track(), route.truth)[80:].mean()
+    monkeypatch.setattr(caim.Tracker, "model", replace(caim.Tracker.model, pointing=0))
+    assert learning < 0.7 * walks.errors(route.track(), route.truth)[80:].mean()
