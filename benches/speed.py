@@ -14,10 +14,12 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from itertools import count
 from typing import Any
 
 import cases
 import numpy as np
+import walks
 from cases import Case
 
 import caim
@@ -89,6 +91,13 @@ def peers() -> None:
         ours, *theirs = median_ms([Case.solve, *others.values()], frames)
         for peer, taken in zip(others, theirs, strict=True):
             rows.append([name, f"{ours:.2f}", peer, f"{taken:.2f}", f"{ours / taken:.2f}"])
+    (route,), clock = walks.rooms(1, 0), count(0, 0.1)
+    walk = [Case(route.arrays, csi, route.frequency, [], route.region) for _, csi in route.frames]
+    tracker = caim.Tracker(route.arrays, route.frequency, region=route.region)
+    solvers = [lambda case: tracker.update(next(clock), case.csi), numpy_beams(walk[0], True)]
+    ours, taken = median_ms(solvers, (walk + walk[::-1]) * 2)
+    peer = "NumPy summed beams through the covariance"
+    rows.append(["a tracked frame", f"{ours:.2f}", peer, f"{taken:.2f}", f"{ours / taken:.2f}"])
     print(markdown_table(["call", "ms", "peer", "peer ms", "ratio"], rows), end="\n\n")
 
 
