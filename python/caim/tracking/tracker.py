@@ -53,13 +53,13 @@ class Model:
     """
 
     speed: float = 0.25
-    steady: float = 50.0
+    steady: float = 30.0
     turning: float = 1.0
     straight: float = 8.0
     turn: float = 1.0
     jumps: float = 1e-5
     outliers: float = 0.05
-    lasting: float = 0.25
+    lasting: float = 0.17
     slow: float = 0.08
     pointing: float = 0.018
     blur: float = 6.0

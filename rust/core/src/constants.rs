@@ -521,6 +521,8 @@ pub const GENTLE_TURNS: f64 = 10.0;
 pub const CONFIRMING_HITS: usize = 3;
 pub const PATIENCE: f64 = 2.0;
 pub const PATIENT_FRAMES: usize = 3;
+/// The most that are followed at once, those that are not yet reported included.
+pub const MOST_TARGETS: usize = 128;
 
 // Chosen: phase jumps.
 
@@ -552,6 +554,8 @@ pub const PROPOSING_FRAMES: usize = 4;
 pub const PROPOSING_CELLS: usize = 1000;
 pub const NEARLY_PLANE: f64 = 0.72;
 pub const MOST_PATTERNS: usize = 12;
+/// The most cells times elements times frames.
+pub const MOST_JUMP_PHASORS: usize = 4_000_000;
 /// The frames in the QUBO, the cells of each, and the annealer's effort for each.
 pub const JUMP_FRAMES: usize = 6;
 pub const JUMP_CELLS: usize = 48;

@@ -52,7 +52,9 @@ pub fn resolve(
     interrupted: &(dyn Fn() -> bool + Sync),
 ) -> Result<Vec<Jump>> {
     ensure_length("the arrays", site.poses.len(), arrays.len())?;
-    let (grid, frames) = (Grid::new(&site.space)?, arrays[0].len());
+    let (frames, elements) =
+        (arrays[0].len(), site.receivers.iter().map(|own| own.aperture.size()).sum::<usize>());
+    let grid = Grid::new(&site.space, MOST_JUMP_PHASORS / (frames.max(JUMP_FRAMES) * elements))?;
     let listeners = arrays
         .iter()
         .enumerate()

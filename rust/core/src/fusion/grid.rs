@@ -19,8 +19,9 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub fn new(space: &Space) -> Result<Self> {
-        let (limits, counts) = match *space {
+    /// As fine as the space's candidates, but with at most so many cells.
+    pub fn new(space: &Space, most: usize) -> Result<Self> {
+        let (limits, mut counts) = match *space {
             Space::Positions { limits, counts } => (limits, counts),
             Space::Bearings { bins, elevations: [low, high] } => {
                 let across = bins.div_ceil(RING_STEPS[usize::from(high > low)]);
@@ -28,6 +29,9 @@ impl Grid {
                 ([[-PI, PI], [low, high], [0.0; 2]], [across, up, 1])
             }
         };
+        while counts.iter().product::<usize>() > most.max(1) {
+            counts = counts.map(|own| (own * 9 / 10).max(1));
+        }
         let (cells, extents) =
             (Space::Positions { limits, counts }, Point::from_fn(|axis, _| space.extent(axis)));
         Ok(Self {

@@ -47,7 +47,7 @@ fn it_is_the_kalman_filter_and_smoother_on_the_grid_and_on_lattices() {
     for counts in [[200, 150, 1], [40, 30, 1]] {
         let space = Space::Positions { limits: [[0.0, 8.0], [0.0, 6.0], [1.0, 1.0]], counts };
         let (grid, motion, mut rng) =
-            (Grid::new(&space).unwrap(), motion([3.0; 2]), fastrand::Rng::with_seed(0));
+            (Grid::new(&space, usize::MAX).unwrap(), motion([3.0; 2]), fastrand::Rng::with_seed(0));
         let (step, seen) = (motion.step(0.1), Matrix2x6::identity());
         let (mut belief, mut exact) =
             (Belief::IGNORANCE, Hypothesis::anywhere(1.0, &grid, &motion));

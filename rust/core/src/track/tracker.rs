@@ -70,7 +70,7 @@ impl Tracker {
         rules: Rules,
     ) -> Result<Self> {
         Ok(Self {
-            grid: Grid::new(space)?,
+            grid: Grid::new(space, usize::MAX)?,
             top_speeds,
             model,
             rules,
@@ -86,7 +86,7 @@ impl Tracker {
 
     /// The first frame with a signal tells the wavelength, and so how fine cells must be.
     pub fn search(&mut self, space: &Space) -> Result<()> {
-        Grid::new(space).map(|grid| self.grid = grid)
+        Grid::new(space, usize::MAX).map(|grid| self.grid = grid)
     }
 
     pub fn cells(&self) -> [usize; 3] {
@@ -245,7 +245,9 @@ impl Tracker {
         let frames = if patience.is_some() { 1 } else { PATIENT_FRAMES };
         self.crowd
             .retain(|own| own.misses < frames || time - own.heard <= patience.unwrap_or(PATIENCE));
-        self.crowd.sort_by_key(|own| std::cmp::Reverse(own.hits));
+        self.crowd
+            .sort_by_key(|own| (own.label.is_empty(), std::cmp::Reverse(own.hits), own.misses));
+        self.crowd.truncate(MOST_TARGETS);
         for at in 0..self.crowd.len() {
             let (own, is_expected) =
                 (&self.crowd[at], count.is_some_and(|count| self.numbered < count));
