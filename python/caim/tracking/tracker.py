@@ -59,7 +59,7 @@ class Model:
     turn: float = 1.0
     jumps: float = 1e-5
     outliers: float = 0.05
-    lasting: float = 0.17
+    lasting: float = 0.12
     slow: float = 0.08
     pointing: float = 0.018
     blur: float = 6.0

@@ -486,7 +486,7 @@ pub const UNEXPLAINED: f64 = 0.05;
 
 /// A fix's covariance over the inverse curvature of its likelihood; the usual one is the median of
 /// so many.
-pub const FIX_ERROR: f64 = 3.0;
+pub const FIX_ERROR: f64 = 2.3;
 pub const REMEMBERED_FIXES: usize = 7;
 /// The squared deviations of a fix after which a place shows the arrays' errors anew; how many such
 /// places are remembered; and the sweeps that fit them after each.
