@@ -2,6 +2,7 @@
 
 mod flips;
 mod jumps;
+mod patterns;
 mod signature;
 
 pub use flips::packet_flips;

@@ -18,7 +18,7 @@ mod warnings;
 
 pub use frame::{Answer, Frame, Request, Solver};
 pub(crate) use grid::Grid;
-pub(crate) use likelihood::{median, Likelihood, Surface};
+pub(crate) use likelihood::{median, Likelihood, Surface, SAFE_FACTORS};
 pub use objective::Weights;
 pub(crate) use posterior::inverse;
 pub(crate) use refinement::Local;

@@ -17,6 +17,9 @@ pub struct Weights {
     pub mu: f64,
 }
 
+/// An array's direct and scattered densities, and the path that gives the former.
+type AtCandidates = (Vec<f32>, Vec<f32>, Vec<u8>);
+
 /// The likelihood over the search space, each point standing for its cell.
 pub struct Map<'a> {
     pub points: Cow<'a, [Point]>,
@@ -24,8 +27,8 @@ pub struct Map<'a> {
     pub highest: f64,
     /// Empty unless elevation is sought. The surface includes them.
     widths: Vec<f64>,
-    /// For each array, its direct and its scattered density, and the path that gives the former.
-    densities: Vec<(Vec<f32>, Vec<f32>, Vec<u8>)>,
+
+    densities: Vec<AtCandidates>,
 }
 
 impl<'a> Map<'a> {
@@ -89,37 +92,31 @@ impl<'a> Map<'a> {
         for ((log, point), width) in unheard.iter_mut().zip(self.points.iter()).zip(&self.widths) {
             *log = quick_log((width * site.space.prior(point, &site.model)) as f32);
         }
-        let block =
-            |(array, (direct, scattered, paths)): (usize, &(Vec<f32>, Vec<f32>, Vec<u8>))| {
-                let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
-                let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (((gain, sum), d), s) in
-                            gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
-                        {
-                            *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
-                            *sum += quick_log(*s);
-                        }
-                    },
-                );
-                let known = likelihood.arrays[array]
-                    .direct
-                    .iter()
-                    .map(|peak| peak.path + 1)
-                    .max()
-                    .unwrap_or(1);
-                let overlap =
-                    apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
-                let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
-                SourceAtoms {
-                    gains,
-                    paths: paths.clone(),
-                    overlap: overlap.into_iter().map(|share| (STRICTNESS * share) as f32).collect(),
-                    turn: if site.space.is_far() { turns.round() as usize } else { 0 },
-                }
-            };
+        let block = |(array, (direct, scattered, paths)): (usize, &AtCandidates)| {
+            let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
+            let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (((gain, sum), d), s) in
+                        gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
+                    {
+                        *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
+                        *sum += quick_log(*s);
+                    }
+                },
+            );
+            let known =
+                likelihood.arrays[array].direct.iter().map(|peak| peak.path + 1).max().unwrap_or(1);
+            let overlap = apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
+            let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
+            SourceAtoms {
+                gains,
+                paths: paths.clone(),
+                overlap: overlap.into_iter().map(|share| (STRICTNESS * share) as f32).collect(),
+                turn: if site.space.is_far() { turns.round() as usize } else { 0 },
+            }
+        };
         let mut arrays: Vec<_> = self.densities.iter().enumerate().map(block).collect();
         apart.inspect(|all| Envelopes::new(all).pair(&mut arrays, site.model.synchrony));
         arrays

@@ -6,6 +6,7 @@
 mod association;
 mod belief;
 
+mod crowd;
 mod likelihood;
 mod motion;
 mod pointing;
