@@ -149,3 +149,12 @@ def test_a_dead_chain_is_named_and_left_out(left, tmp_path):
         result = caim.estimate([ring], capture(bearing), CARRIER, calibration=tmp_path / "c.json")
         assert result.detected
         assert result.bearing == pytest.approx(bearing, abs=1)
+
+
+@pytest.mark.slow
+def test_a_source_that_stands_still_does_not_add_its_error_up_to_a_jump():
+    for route in walks.rooms(30, 1, speed=0, frames=30, rate=3):
+        calibration = nominal(route.arrays, route.frequency.mean())
+        assert route.track(calibration=calibration)[-1].position == pytest.approx(
+            route.track()[-1].position, abs=0.05
+        )

@@ -16,11 +16,13 @@ from caim.observations import Observation
 TURNS = 1j ** np.arange(4)
 # Chosen chances: of any jump that is looked into over many frames and that is reported, of one
 # pattern that is undone, and of one beyond doubt.
-SUSPECTED, REPORTED, UNDONE, SURE = 0.3, 0.75, 0.4, 0.8
+SUSPECTED, REPORTED, UNDONE, SURE = 0.5, 0.75, 0.4, 0.8
 # A stream keeps so many frames, at least so many seconds apart: a walker's errors differ by then.
 KEPT_FRAMES, SPACING = 24, 0.25
 # A further jump in so many of them outdates the others.
 RECENT_FRAMES = 8
+# A frame's own jump is undone once so many more frames have had one than have not.
+OFTEN = 3
 
 # An array's quarter turns, the chance of just those, and that of any.
 Jump = tuple[list[int], float, float]
@@ -56,7 +58,7 @@ class JumpHistory:
     def __init__(self) -> None:
         self._quarters: defaultdict[Chains, list[int]] = defaultdict(list)
         self._frames: deque[dict[Chains, Arrival]] = deque(maxlen=KEPT_FRAMES)
-        self._time, self._varies = -np.inf, False
+        self._time, self._varies = -np.inf, 0
         # Kept frames since one showed a further jump, and since the turns last changed.
         self._quiet, self._settled = RECENT_FRAMES, 0
 
@@ -79,8 +81,10 @@ class JumpHistory:
                     alone = self._beyond(site, [frame])
             # Some cards jump too often for that. Their frames stand alone.
             sure = [(own * (chance > SURE), chance, 0.0) for own, chance, _ in alone]
-            self._varies = any(any(own) for own, _, _ in sure)
-            live = list(map(_turned, live, _chosen(live, sure, notes)))
+            step = 1 if any(any(own) for own, _, _ in sure) else -1
+            self._varies = min(max(self._varies + step, 0), OFTEN)
+            if self._varies == OFTEN:
+                live = list(map(_turned, live, _chosen(live, sure, notes)))
         return [_turned(each, self._quarters[key]) for key, each in zip(keys, live, strict=True)]
 
     def _settle(self, site: Site, live: Sequence[Observation], notes: list[str]) -> None:

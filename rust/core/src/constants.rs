@@ -548,6 +548,9 @@ pub const PHASE_PER_UNEVENNESS: f64 = 0.45;
 pub const PHASE_TAIL: f64 = 5.0;
 /// No jump is sought where every array's density is above this in one cell.
 pub const CLEARLY_STEADY: f32 = 3.0;
+/// The share of a further frame's errors that is its own, if the responses have this variety.
+pub const FRAME_WORTH: f64 = 0.7;
+pub const FULL_VARIETY: f64 = 0.15;
 /// Patterns come from so many frames and cells, where the beam that is blind to them has this share
 /// of its top. So many are kept for each angle that an array measures.
 pub const PROPOSING_FRAMES: usize = 4;

@@ -5,14 +5,14 @@
 //! gives array `a` its pattern `k`, `x_tc` puts the source of frame `t` in cell `c`, and
 //!
 //! ```text
-//! E = -sum_ak p_ak log prior_ak - sum_aktc p_ak x_tc log density_aktc
+//! E = -sum_ak p_ak log prior_ak - worth sum_aktc p_ak x_tc log density_aktc
 //! ```
 //!
 //! with a penalty that keeps one of each on. Its state is then weighed against its rivals, with the
 //! cells summed out.
 
 use super::patterns::{Densities, Pattern, Patterns};
-use super::signature::Signature;
+use super::signature::{variety, Signature};
 use crate::anneal::{anneal, Options};
 use crate::array::highest;
 use crate::constants::*;
@@ -65,7 +65,10 @@ pub fn resolve(
     let priors = Vec::from_iter(
         patterns.iter().map(|own| Vec::from_iter(own.iter().map(|each| priors(each)))),
     );
-    let (best, mut rivals) = annealed(&densities, &priors, interrupted)?;
+    // A source that stands still repeats one error.
+    let fresh = (median(arrays.iter().map(|own| variety(own))) / FULL_VARIETY).powi(2).min(1.0);
+    let worth = (1.0 + (frames - 1) as f64 * FRAME_WORTH * fresh) / frames as f64;
+    let (best, mut rivals) = annealed(&densities, &priors, worth, interrupted)?;
     for (array, own) in patterns.iter().enumerate() {
         rivals.extend((0..own.len()).map(|k| [&best[..array], &[k], &best[array + 1..]].concat()));
     }
@@ -90,7 +93,8 @@ pub fn resolve(
             JUMPING_SITES[kind].0.ln()
                 + priors.iter().zip(choice).map(|(own, &k)| own[k][kind].ln()).sum::<f64>()
         };
-        (0..frames).map(of_frame).sum::<f64>() + log_sum((0..JUMPING_SITES.len()).map(of_site))
+        worth * (0..frames).map(of_frame).sum::<f64>()
+            + log_sum((0..JUMPING_SITES.len()).map(of_site))
     };
     let weighed = Vec::from_iter(rivals.into_iter().map(|own| (log_posterior(&own), own)));
     let whole = log_sum(weighed.iter().map(|own| own.0));
@@ -113,6 +117,7 @@ pub fn resolve(
 fn annealed(
     densities: &[Densities],
     priors: &[Vec<[f64; 4]>],
+    worth: f64,
     interrupted: &(dyn Fn() -> bool + Sync),
 ) -> Result<(Vec<usize>, BTreeSet<Vec<usize>>)> {
     let cost = |own: &[f64; 4]| {
@@ -127,7 +132,8 @@ fn annealed(
     let mut penalties = vec![costs.iter().copied().fold(0.0, f64::max); priors.len()];
     // Each frame stands for those that are skipped.
     let stride = frames.div_ceil(JUMP_FRAMES);
-    let worth = stride as f64;
+    let (whole, worth) = (worth * frames as f64, worth * stride as f64);
+
     for frame in (0..frames).rev().step_by(stride) {
         // Of the cells that favour the same patterns, the best one alone.
         let mut leaders = BTreeMap::new();
@@ -137,7 +143,7 @@ fn annealed(
         let favoured = |array: usize, cell: usize| {
             let each = logs(array, cell)
                 .zip(&costs[groups[array].clone()])
-                .map(|(log, cost)| log - cost / frames as f64);
+                .map(|(log, cost)| log - cost / whole);
             each.enumerate()
                 .fold((0, f64::MIN), |best, own| if own.1 > best.1 { own } else { best })
         };

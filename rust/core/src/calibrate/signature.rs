@@ -47,3 +47,11 @@ impl Signature {
             .max(0.0)
     }
 }
+
+/// The share of some responses' power that lies outside their commonest shape.
+pub fn variety(signatures: &[Signature]) -> f64 {
+    let mut covariance = Covariance::new(signatures[0].response.len(), signatures.len());
+    signatures.iter().for_each(|own| covariance.add(&own.response));
+    let powers = covariance.principal().powers;
+    1.0 - powers[0] / (powers.iter().sum::<f64>() + 1e-300)
+}
