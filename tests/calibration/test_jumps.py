@@ -120,11 +120,18 @@ def test_noise_in_faint_snapshots_is_no_flip_but_a_flip_of_strong_ones_is():
     assert found.bearing == pytest.approx(57, abs=2)
 
 
-@pytest.mark.parametrize("start", [0, 30])
-def test_a_moving_source_settles_quarter_turns_that_look_like_other_directions(start):
+@pytest.mark.parametrize(
+    ("start", "quarters"),
+    [
+        # To each array, these are just another direction.
+        (0, np.outer([1, 3, 2, 1], np.arange(4))),
+        (30, np.random.default_rng(0).integers(4, size=(4, 4))),
+    ],
+)
+def test_a_moving_source_settles_the_quarter_turns_of_every_array(start, quarters):
     route = walks.walked(Room(seed=7, scatterers=5), 7, frames=100)
-    ramps = 1j ** np.outer([1, 3, 2, 1], np.arange(4))[..., None, None]
-    frames = route.frames[:start] + [(time, csi * ramps) for time, csi in route.frames[start:]]
+    turns = 1j ** quarters[..., None, None]
+    frames = route.frames[:start] + [(time, csi * turns) for time, csi in route.frames[start:]]
     with pytest.warns(caim.CaimWarning, match="jumped since the calibration"):
         points = replace(route, frames=frames).track(calibration=nominal(route.arrays))
     assert walks.errors(points, route.truth)[start + 50 :].max() < 1

@@ -16,7 +16,7 @@ from caim.observations import Observation
 TURNS = 1j ** np.arange(4)
 # Chosen chances: of any jump that is looked into over many frames and that is reported, of one
 # pattern that is undone, and of one beyond doubt.
-SUSPECTED, REPORTED, UNDONE, SURE = 0.5, 0.75, 0.4, 0.8
+SUSPECTED, REPORTED, UNDONE, SURE = 0.3, 0.75, 0.4, 0.8
 # A stream keeps so many frames, at least so many seconds apart: a walker's errors differ by then.
 KEPT_FRAMES, SPACING = 24, 0.25
 # A further jump in so many of them outdates the others.
@@ -59,8 +59,8 @@ class JumpHistory:
         self._quarters: defaultdict[Chains, list[int]] = defaultdict(list)
         self._frames: deque[dict[Chains, Arrival]] = deque(maxlen=KEPT_FRAMES)
         self._time, self._varies = -np.inf, 0
-        # Kept frames since one showed a further jump, and since the turns last changed.
-        self._quiet, self._settled = RECENT_FRAMES, 0
+        # Kept frames since one showed a further jump, the turns changed, and they were checked.
+        self._quiet, self._settled, self._waited = RECENT_FRAMES, 0, 0
 
     def without_jumps(
         self, site: Site, observations: Sequence[Observation], time: float, notes: list[str]
@@ -72,11 +72,13 @@ class JumpHistory:
             frame = dict(zip(keys, map(first_arrival, live), strict=True))
             alone = self._beyond(site, [frame])
             if is_due:
-                self._time, self._settled = time, self._settled + 1
+                self._time, self._settled, self._waited = time, self._settled + 1, self._waited + 1
                 self._frames.append(frame)
                 self._quiet = 0 if _any_jump(alone) > SUSPECTED else self._quiet + 1
                 is_open = any(self._quarters.values()) and len(self._frames) < KEPT_FRAMES
-                if is_open or self._quiet < RECENT_FRAMES:
+                # Wrong turns may fit every single frame fairly well, and yet not all of them.
+                is_late = bool(alone) and self._waited >= RECENT_FRAMES
+                if is_open or is_late or self._quiet < RECENT_FRAMES:
                     self._settle(site, live, notes)
                     alone = self._beyond(site, [frame])
             # Some cards jump too often for that. Their frames stand alone.
@@ -89,7 +91,7 @@ class JumpHistory:
 
     def _settle(self, site: Site, live: Sequence[Observation], notes: list[str]) -> None:
         """From the frames that have the last one's chains, and are no older than the last jump."""
-        keys = list(self._frames[-1])
+        keys, self._waited = list(self._frames[-1]), 0
         frames = [frame for frame in self._frames if frame.keys() == self._frames[-1].keys()]
         recent = frames[-RECENT_FRAMES:]
         if self._settled > RECENT_FRAMES and _any_jump(self._beyond(site, recent)) > SURE:

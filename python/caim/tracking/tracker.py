@@ -61,8 +61,8 @@ class Model:
     outliers: float = 0.05
     lasting: float = 0.12
     slow: float = 0.08
-    pointing: float = 0.018
-    blur: float = 6.0
+    pointing: float = 0.016
+    blur: float = 8.0
 
 
 class Tracker:

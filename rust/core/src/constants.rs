@@ -486,7 +486,7 @@ pub const UNEXPLAINED: f64 = 0.05;
 
 /// A fix's covariance over the inverse curvature of its likelihood; the usual one is the median of
 /// so many.
-pub const FIX_ERROR: f64 = 2.3;
+pub const FIX_ERROR: f64 = 1.7;
 pub const REMEMBERED_FIXES: usize = 7;
 /// The squared deviations of a fix after which a place shows the arrays' errors anew; how many such
 /// places are remembered; and the sweeps that fit them after each.
@@ -513,7 +513,7 @@ pub const LEAST_ODDS: f64 = 1.5;
 pub const STRAY_ODDS: f64 = 0.1;
 /// The growth of an answer's variance if it surely came from another source as well.
 pub const BLEND: f64 = 30.0;
-/// Targets crowd each other at these odds, and their turns then take so many times as long.
+/// Targets crowd each other at these odds, and then remember their velocities so many times as long.
 pub const CROWDED_ODDS: f64 = 0.05;
 pub const GENTLE_TURNS: f64 = 10.0;
 /// By default a source is reported from this detection, and ends when missed for both so many

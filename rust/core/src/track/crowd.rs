@@ -16,7 +16,7 @@ impl Tracker {
         let (motion, crowded) = (self.motion(), crowded(&self.crowd, &self.grid));
         let mut gentle = motion;
         // In a crowd, a sharp turn is mostly another source.
-        gentle.model.memories[1] *= GENTLE_TURNS;
+        gentle.model.memories = motion.model.memories.map(|own| own * GENTLE_TURNS);
         for (target, &is_crowded) in self.crowd.iter_mut().zip(&crowded) {
             target.advance(time, &self.grid, if is_crowded { &gentle } else { &motion });
         }
