@@ -224,7 +224,8 @@ def _checked_samples(array: Array, label: str, capture: ArrayLike) -> Complexes:
             f"{label}: csi is real-valued, and amplitudes alone hold no direction; "
             "pass complex samples (I + 1j * Q)"
         )
-    return samples.astype(np.complex128, copy=False)
+    # The core cannot read in place a field of a record array, whose strides may be any.
+    return np.require(samples, np.complex128, ["C", "A"])
 
 
 def _with_frequency(label: str, samples: Complexes, hertz: Floats) -> tuple[Complexes, Floats]:

@@ -165,3 +165,14 @@ def test_a_source_that_stands_still_does_not_add_its_error_up_to_a_jump():
         assert route.track(calibration=calibration)[-1].position == pytest.approx(
             route.track()[-1].position, abs=0.05
         )
+
+
+def test_an_array_with_one_live_chain_left_is_left_out():
+    arrays = wall_arrays()
+    csi = received([spherical_wave(array, (8, 5)) for array in arrays], 25)
+    csi[0][2:] = 0
+    first, *others = nominal(arrays).corrections
+    calibration = caim.Calibration((replace(first, dead=(0,)), *others), CARRIER)
+    fix = caim.locate(arrays, csi, CARRIER, region=ROOM, calibration=calibration)
+    assert fix.agree.tolist() == [False, True, True, True]
+    assert fix.position == pytest.approx([8, 5, 0], abs=0.1)

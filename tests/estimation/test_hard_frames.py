@@ -123,3 +123,14 @@ def test_a_rippled_frequency_response_costs_little():
         for db in (0, 1)
     )
     assert rippled < 1.25 * flat < 0.5
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_samples_may_lie_anyhow_in_memory():
+    array = caim.Array.ula(4, HALF_WAVE, field_of_view=180)
+    (csi,) = received([plane_wave(array, 20)], snapshots=30)
+    records = np.zeros(csi.shape, [("flag", "u1"), ("csi", "c16")])
+    records["csi"] = csi
+    expected = caim.estimate([array], [csi], CARRIER).bearing
+    for own in (records["csi"], np.asfortranarray(csi), csi.astype(">c16"), np.matrix(csi)):
+        assert caim.estimate([array], [own], CARRIER).bearing == expected

@@ -10,7 +10,7 @@ import numpy as np
 
 from caim._types import Complexes, Floats
 from caim.arrays import Array
-from caim.observations import NoSignalError, Observation
+from caim.observations import Observation
 
 MOST_KEPT = 32
 Table = tuple[tuple[float, ...], ...]
@@ -99,8 +99,6 @@ class Correction:
         if self.dead:
             alive = ~np.isin(np.arange(len(live)), self.dead)
             samples, live = samples[alive[live]], live & alive
-            if len(samples) < 2:
-                raise NoSignalError(f"{observation.label} has fewer than two live antennas")
         if len(samples) < len(live):
             array, factors = replace(array, elements=array.elements[live]), factors[live]
         samples = (samples.conj() if self.conjugate else samples) * factors

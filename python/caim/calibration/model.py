@@ -13,7 +13,15 @@ from caim.arrays import Array
 from caim.calibration import storage
 from caim.calibration.correction import Correction as Correction
 from caim.calibration.correction import Table
-from caim.observations import Csi, Frequency, Observation, as_arrays, label_of, observe
+from caim.observations import (
+    Csi,
+    Frequency,
+    NoSignalError,
+    Observation,
+    as_arrays,
+    label_of,
+    observe,
+)
 from caim.tables import text_table
 
 
@@ -129,9 +137,14 @@ def observe_calibrated(
     listed, corrected, failed = as_arrays(arrays), [], []
     for each in observations:
         correction = loaded.correction_for(listed[each.index], each.index, len(listed))
+        if correction.dead and np.delete(each.elements, correction.dead).sum() < 2:
+            notes.append(f"{each.label}: only one live antenna has a signal, so it is left out")
+            continue
         corrected.append(correction.corrected(each, listed[each.index]))
         if not correction.recommended:
             failed.append(each.label)
+    if not corrected:
+        raise NoSignalError(f"{notes[-1]}. No array has a signal: check the captures")
     if failed:
         notes.append(
             f"the calibration of {', '.join(failed)} failed its own check and is not recommended; "

@@ -47,7 +47,8 @@ impl<'a> Views<'a> {
 /// and frequencies, and with no entry that is zero or not finite.
 #[pyfunction]
 pub fn is_sound(samples: &Bound<PyAny>, elements: usize, frequencies: usize) -> bool {
-    let Ok(Ok(samples)) = samples.cast::<PyArrayDyn<Complex64>>().map(|own| own.try_readonly())
+    let Ok(Ok(samples)) =
+        samples.cast_exact::<PyArrayDyn<Complex64>>().map(|own| own.try_readonly())
     else {
         return false;
     };
