@@ -68,9 +68,7 @@ impl Schedule {
         };
         let (runs, first_sweeps, most_sweeps, runs_per_doubling) = match (compound, size) {
             // A doubling for each round of the five kinds of run.
-            (_, ..=32) if penalised => {
-                (25, size.pow(2).div_ceil(32).min(16), size.pow(2).min(512), 5.0)
-            }
+            (_, ..=32) if penalised => (25, size.pow(2).div_ceil(64), size.pow(2).div_ceil(2), 5.0),
             _ if penalised => (40, 24, 4096, 5.0),
             _ if banked => (14, 12, 1024, 1.0),
             (true, ..=256) => (24, 2, 32, 2.0),
