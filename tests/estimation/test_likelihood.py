@@ -66,7 +66,7 @@ def test_the_likelihood_is_that_of_the_method_page(name):
     evidence, priors = site.core.evidence(observations)
     expected = oracle(arrays, rays, evidence, *priors)
     assert np.ptp(expected) > 5
-    found = log_likelihood(site, observations, points, mounting=True)
+    found = log_likelihood(site, observations, points)
     assert found == pytest.approx(expected, abs=1e-5)
 
 

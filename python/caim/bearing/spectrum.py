@@ -66,7 +66,7 @@ def spectrum_of(
     for each in observations:
         beams[:, each.index] = _beam(each, fronts), _beam(gated(each), fronts)
     points = np.radians(np.column_stack(np.broadcast_arrays(bearings, elevation, 0.0)))
-    logs = log_likelihood(site, observations, points, 2 * np.pi / site.counts, mounting=True)
+    logs = log_likelihood(site, observations, points, 2 * np.pi / site.counts)
     return Spectrum(bearings, beams[0], beams[1], logs)
 
 

@@ -12,7 +12,7 @@ from caim.calibration.diagnosis import jump_remark
 from caim.calibration.phase_jumps import TURNS
 from caim.calibration.search import Scanner, descend, minima, searched
 from caim.calibration.signatures import Signatures
-from caim.estimation.sites import SiteCache
+from caim.estimation.sites import Site, SiteCache
 from caim.estimation.spaces import Positions
 from caim.geometry import wavenumber
 from caim.observations import label_of
@@ -29,12 +29,15 @@ CELL_LOSS = 0.001
 def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]:
     """The captures without their jumps, the parameters that suit them, and notes."""
     few, scanner = searched(problem), Scanner(problem, best.parameters, CELL_LOSS)
-    if not any(own.any() for own in _jumps(few, best.parameters, scanner)):
+    arrays = [Array(offsets, position=centre) for offsets, centre, _ in scanner.layouts]
+    hertz = [number / wavenumber(1.0) for _, _, number in scanner.layouts]
+    site = SiteCache().site_of(arrays, hertz, Positions.of(problem.region, None))
+    if not any(own.any() for own in _jumps(few, best.parameters, scanner, site)):
         return problem, best.parameters, []
 
     def settle(parameters: Floats) -> tuple[float, Floats]:
         for _ in range(2):
-            steady = _undone(few, _jumps(few, parameters, scanner))
+            steady = _undone(few, _jumps(few, parameters, scanner, site))
             state = descend(steady, scanner, parameters)
             parameters = state.parameters
         return cost(steady, state), parameters
@@ -42,7 +45,7 @@ def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]
     # Where half turns are so common that they misled the search, squares are blind to them.
     blind = minima(replace(problem, heard=tuple(map(_squared, problem.heard))))[0][1].parameters / 2
     parameters = min(map(settle, (best.parameters, blind)), key=lambda each: each[0])[1].copy()
-    jumps, notes = _jumps(problem, parameters, scanner), []
+    jumps, notes = _jumps(problem, parameters, scanner, site), []
     steady = _undone(problem, jumps)
     for index, (array, own) in enumerate(zip(problem.arrays, jumps, strict=True)):
         # Later captures most likely share the state that the walk ended in.
@@ -58,14 +61,11 @@ def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]
     return steady, parameters, notes
 
 
-def _jumps(problem: Problem, parameters: Floats, scanner: Scanner) -> list[Integers]:
+def _jumps(problem: Problem, parameters: Floats, scanner: Scanner, site: Site) -> list[Integers]:
     """Each array's (C, M) quarter turns; all zero unless it clearly has them often."""
     off = (losses(problem, scanner.placed(problem, parameters)) > OFF) & problem.live
     found = [np.zeros(own.responses.shape, np.int64) for own in problem.heard]
     clear = np.zeros(len(found))
-    arrays = [Array(offsets, position=centre) for offsets, centre, _ in scanner.layouts]
-    hertz = [number / wavenumber(1.0) for _, _, number in scanner.layouts]
-    site = SiteCache().site_of(arrays, hertz, Positions.of(problem.region, None))
     heard = [
         own.over(np.exp(1j * parameters[span][:-MOUNTING]))
         for own, span in zip(problem.heard, problem.spans, strict=True)

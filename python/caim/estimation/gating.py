@@ -1,4 +1,4 @@
-"""The delay gate by itself, for the baselines and the calibration to share."""
+"""The delay gate by itself, for the baselines and the spectra."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,13 +16,11 @@ class GatedSnapshot(NamedTuple):
     Attributes:
         values: (M,).
         frequency: The middle of its band. An array that is large for the bandwidth has several.
-        packets: Their indices.
         variance: The noise and scatter expected in each value.
     """
 
     values: Complexes
     frequency: float
-    packets: list[int]
     variance: float
 
 
@@ -38,9 +36,9 @@ def gated_snapshots(observation: Observation, *, steered: bool = False) -> list[
     return [GatedSnapshot(*each) for each in found]
 
 
-def gated(observation: Observation, *, steered: bool = True) -> Observation:
+def gated(observation: Observation) -> Observation:
     """The gated snapshots in the samples' place, where there are any."""
-    if not (found := gated_snapshots(observation, steered=steered)):
+    if not (found := gated_snapshots(observation, steered=True)):
         return observation
     samples = np.column_stack([each.values for each in found])[:, None]
     return replace(observation, samples=samples, frequency=np.array([[s.frequency for s in found]]))

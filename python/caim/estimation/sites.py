@@ -24,10 +24,9 @@ class SearchSpace(Hashable, Protocol):
 
 
 class Site(NamedTuple):
-    """The core's site, with the limits and cell counts of its grid."""
+    """The core's site, with the cell counts of its grid."""
 
     core: _core.Site
-    limits: Any
     counts: Any
 
 
@@ -65,7 +64,7 @@ class SiteCache:
                 return found
         carriers = [math.exp(step * CARRIER_STEP) for step in steps]
         grid = space.grid(arrays, carriers)
-        built = Site(_core.Site(list(map(_entry, arrays, carriers)), grid, self._changes), *grid)
+        built = Site(_core.Site(list(map(_entry, arrays, carriers)), grid, self._changes), grid[1])
         with self._lock:
             self._sites[key] = built
             while len(self._sites) > 1 and self._is_full():

@@ -66,19 +66,17 @@ def log_likelihood(
     observations: Sequence[Observation],
     points: Floats,
     width: float = 0.0,
-    *,
-    mounting: bool = False,
 ) -> Floats:
     """(N,) the log-likelihood of one source at each of (N, 3) points, over that of none.
+
+    It averages over errors of mounting that the whole site may share, as the error bar does.
 
     Args:
         site, observations: As for `solve`.
         points: Metres, or radians of azimuth and elevation and a zero.
         width: Each point stands for a cell this wide, so that no peak falls between points.
-        mounting: Average over errors of mounting that the whole site may share, as the error bar
-            does. It takes five times as long.
     """
-    return site.core.log_likelihood(observations, points, width, mounting)
+    return site.core.log_likelihood(observations, points, width)
 
 
 def _weights(options: Options) -> tuple[float, float]:

@@ -59,5 +59,5 @@ def map_of(
     site = options.sites.site(observations, Positions.of(box, options.step))
     width = float((np.ptp(box.limits, axis=1) / site.counts).max())
     x, y, z = box.ticks(width)
-    logs = log_likelihood(site, observations, box.grid(width), width, mounting=True)
+    logs = log_likelihood(site, observations, box.grid(width), width)
     return LikelihoodMap(x, y, z, logs.reshape(len(x), len(y), len(z)))

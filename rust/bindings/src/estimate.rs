@@ -228,12 +228,10 @@ impl PySite {
         captures: Vec<Capture>,
         points: PyReadonlyArray2<f64>,
         width: f64,
-        mounting: bool,
     ) -> PyResult<Vector<'py, f64>> {
         let points: Vec<_> = rows::<3>(&points)?.into_iter().map(Point::from).collect();
-        let logs = self.with_frame(py, &captures, true, |frame, _| {
-            frame.log_likelihood(&points, width, mounting)
-        })?;
+        let logs =
+            self.with_frame(py, &captures, true, |frame, _| frame.log_likelihood(&points, width))?;
         Ok(logs.into_pyarray(py))
     }
 
@@ -272,8 +270,8 @@ pub fn thresholds() -> BTreeMap<&'static str, f64> {
     FOR_PYTHON.into()
 }
 
-/// A snapshot's values, frequency, packets, and the noise and scatter in each value.
-type GatedSnapshot<'py> = (Vector<'py, Complex64>, f64, Vec<usize>, f64);
+/// A snapshot's values, frequency, and the noise and scatter in each value.
+type GatedSnapshot<'py> = (Vector<'py, Complex64>, f64, f64);
 
 /// One snapshot for each channel in each band; none where the samples resolve no delay. With the
 /// elements' `offsets` the first arrival is taken to be a plane wave, as the estimator takes it.
@@ -308,7 +306,6 @@ pub fn gate<'py>(
         (
             single.values.into_pyarray(py),
             frequency(ungated[single.band].wavenumber),
-            single.members,
             levels.noise + levels.leakage,
         )
     });

@@ -8,21 +8,6 @@ use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
 use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
 use pyo3::prelude::*;
 
-#[derive(FromPyObject)]
-struct ModelEntry {
-    speed: f64,
-    steady: f64,
-    turning: f64,
-    straight: f64,
-    turn: f64,
-    jumps: f64,
-    outliers: f64,
-    lasting: f64,
-    slow: f64,
-    pointing: f64,
-    blur: f64,
-}
-
 type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>, usize);
 /// Each one's time, label, whether it was detected, place, velocity and covariance.
 type Points<'py> =
@@ -61,34 +46,21 @@ impl PyTracker {
         space: SpaceEntry,
         arrays: usize,
         top_speeds: [f64; 3],
-        model: ModelEntry,
+        model: &Bound<PyAny>,
         rules: RulesEntry,
         seed: u64,
     ) -> PyResult<Self> {
-        let ModelEntry {
-            speed,
-            steady,
-            turning,
-            straight,
-            turn,
-            jumps,
-            outliers,
-            lasting,
-            slow,
-            pointing,
-            blur,
-        } = model;
-        let (memories, durations) = ([steady, turning], [straight, turn]);
+        let get = |name: &str| model.getattr(name)?.extract::<f64>();
         let model = TrackModel {
-            speed,
-            memories,
-            durations,
-            jumps,
-            outliers,
-            lasting,
-            slow,
-            pointing,
-            blur,
+            speed: get("speed")?,
+            memories: [get("steady")?, get("turning")?],
+            durations: [get("straight")?, get("turn")?],
+            jumps: get("jumps")?,
+            outliers: get("outliers")?,
+            lasting: get("lasting")?,
+            slow: get("slow")?,
+            pointing: get("pointing")?,
+            blur: get("blur")?,
         };
         let (count, confirm, patience, lag, most_labels) = rules;
         let rules = Rules { count, confirm, patience, lag, most_labels };

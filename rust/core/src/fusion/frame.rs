@@ -80,16 +80,15 @@ impl<'a> Frame<'a> {
     }
 
     /// The log-likelihood of one source at each point, which stands for a cell of some width.
-    /// `mounting` sums over errors that the whole site may share, at five times the cost.
-    pub fn log_likelihood(&self, points: &[Point], width: f64, mounting: bool) -> Result<Vec<f64>> {
+    /// It sums over the errors of mounting that the whole site may share.
+    pub fn log_likelihood(&self, points: &[Point], width: f64) -> Result<Vec<f64>> {
         ensure_finite("the points", points.iter().flatten().copied().chain([width]))?;
         let (single, rays) = (&self.single, self.site.space.rays(points));
-        let levels =
-            if mounting { single.mountings() } else { vec![(single.usual_mounting(), 1.0)] };
+
         let of = |own: &(f64, f64)| {
             (single.surface((points, &rays), (own.0, width), |_, _, _| ()), own.1)
         };
-        let surfaces: Vec<_> = levels.iter().map(of).collect();
+        let surfaces: Vec<_> = single.mountings().iter().map(of).collect();
         let log = |at: usize| {
             log_sum(surfaces.iter().map(|(own, prior)| (own.values[at] * prior).ln() + own.offset))
         };
