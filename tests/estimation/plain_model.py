@@ -1,4 +1,4 @@
-"""docs/method.md in plain NumPy, for level lines of four elements that hear one far source."""
+"""docs/method.md in plain NumPy, for level lines of four elements that hear far sources."""
 
 import re
 from pathlib import Path
@@ -18,14 +18,15 @@ def fall(squared_deviations):
     return (1 + squared_deviations / (2 * CHOSEN["TAIL"])) ** -CHOSEN["TAIL"]
 
 
-def density(peak, rays, turn=0.0):
-    """One of the core's peaks at (N, 4) rays, with square radians of mounting error."""
+def density(peak, rays, turn=0.0, cell=0.0):
+    """One of the core's peaks at (N, 4) rays, with square radians of mounting error and of blur."""
     root, centre = np.array(peak["root"]), np.array(peak["centre"])
     own = centre[:3] / max(np.linalg.norm(centre[:3]), 1)
     across, along = root[:, :3], root[:, :3] @ own
     spread = np.eye(4) + turn * (across @ across.T - np.outer(along, along))
+    spread += cell * across @ across.T
     height = max(peak["height"] / np.linalg.det(spread) ** 0.5, 1)
-    spread += np.outer(along, along) * turn**2 * (turn > CHOSEN["WIDE_TURN"])
+    spread += np.outer(along, along) * (turn + cell) ** 2 * (turn + cell > CHOSEN["WIDE_TURN"])
     offsets = (rays - centre) @ root.T
     distances = np.einsum("ni,ij,nj->n", offsets, np.linalg.inv(spread), offsets)
     return peak["weight"] * height * fall(distances)
@@ -34,7 +35,7 @@ def density(peak, rays, turn=0.0):
 class Line:
     """One array's evidence, from (4, T) snapshots of a clear source."""
 
-    def __init__(self, array, snapshots):
+    def __init__(self, array, snapshots, noise=None):
         self.axis = np.linalg.svd(array.offsets)[2][0]
         self.phases = 2 * np.pi * CARRIER / LIGHT * array.offsets @ self.axis
         self.covariance, count = snapshots @ snapshots.conj().T, snapshots.shape[1]
@@ -48,14 +49,15 @@ class Line:
         response = steering.conj() * (self.covariance @ steering) / np.sqrt(4 * power)
         coherent = np.sum(np.abs(response - response.mean()) ** 2)
         changing = total - power - coherent
-        noise = np.linalg.eigvalsh(self.covariance)[:3].mean() / (count - 1)
+        noise = noise or np.linalg.eigvalsh(self.covariance)[:3].mean() / (count - 1)
         fading = changing - 3 * noise * (count - 1)
         noise = min(noise, changing / (3 * (count - 1)))
         phases = np.sum(np.abs(response - np.abs(response)) ** 2)
         coherent = min(coherent, 2 * phases / CHOSEN["UNEVEN_LEVEL"])
         lasting = max(coherent - noise * (spare + spare**0.5), 0)
         signal = power - noise * (count - 1)
-        share, fading = (x / (signal + CHOSEN["SATURATION"] * x) for x in (lasting, max(fading, 0)))
+        fading = max(fading, 0) / np.sqrt(count)
+        share, fading = (x / (signal + CHOSEN["SATURATION"] * x) for x in (lasting, fading))
         scatter = MODEL["per_residual"] * share + MODEL["per_fading"] * fading
         loss = noise * power / signal**2 + scatter * (1 / spare + MODEL["unaveraged"])
         self.variance = loss / (2 * self.phases.var())
@@ -90,35 +92,75 @@ class Line:
         return (1 - MODEL["stray"]) * peak + MODEL["stray"]
 
 
-def objective(arrays, csi, step, gamma, mu):
-    """The energy of (P, N) atoms and (N,) sources, each at the bearings -180 + step * i."""
-    lines = [Line(array, own) for array, own in zip(arrays, csi, strict=True)]
+def _candidates(step):
+    """(N, 4) the rays to the bearings -180 + step * i, and the variance of each one's cell."""
     bearings = np.radians(np.arange(-180, 180, step))
-    units = np.c_[np.cos(bearings), np.sin(bearings), 0 * bearings]
-    least = CHOSEN["LEAST_DOUBT"]
-    odds = MODEL["misaligned"] * max(np.median([own.imperfect for own in lines]), least)
-    turn = MODEL["mounting"] ** 2 * odds / (1 + odds)
-    cell = CHOSEN["CELL_VARIANCE"] * np.radians(step) ** 2
-    direct = np.array([own.direct(units @ own.axis, turn, cell) for own in lines])
-    scattered = np.array([own.scattered(units @ own.axis) for own in lines])
-    missed = np.array([[own.missed] for own in lines])
+    rays = np.c_[np.cos(bearings), np.sin(bearings), np.zeros((len(bearings), 2))]
+    return rays, CHOSEN["CELL_VARIANCE"] * np.radians(step) ** 2
 
+
+def _usual_turn(lines):
+    imperfect = max(np.median([own.imperfect for own in lines]), CHOSEN["LEAST_DOUBT"])
+    odds = MODEL["misaligned"] * imperfect
+    return MODEL["mounting"] ** 2 * odds / (1 + odds)
+
+
+def objective(arrays, csi, step, gamma, mu):
+    """For one source in snapshots: the energy of (P, N) atoms and (N,) sources."""
+    lines = [Line(array, own) for array, own in zip(arrays, csi, strict=True)]
+    (rays, cell), turn = _candidates(step), _usual_turn(lines)
+    direct = [own.direct(rays[:, :3] @ own.axis, turn, cell) for own in lines]
+    scattered = [own.scattered(rays[:, :3] @ own.axis) for own in lines]
+    priors = [(MODEL[f"blocked_if_{site}"], 1) for site in ("clear", "obstructed")]
+    priors.append((1, MODEL["hidden"] * CHOSEN["LEAST_DOUBT"]))
+    return _one_source(direct, scattered, [own.missed for own in lines], priors, gamma, mu)
+
+
+def gated_objective(evidence, priors, step, gamma, mu):
+    """The same from the peaks that the core finds behind its gate, which has a test of its own."""
+    (rays, cell), (mountings, blockages) = _candidates(step), priors
+    (_, exact), (usual, misaligned) = mountings[:2]
+    turn = usual * misaligned / (exact + misaligned)
+    direct = [sum(density(peak, rays, turn, cell) for peak in own["direct"]) for own in evidence]
+    scattered = [sum(density(p, rays) for p in own["scattered"]) + own["stray"] for own in evidence]
+    return _one_source(direct, scattered, [own["missed"] for own in evidence], blockages, gamma, mu)
+
+
+def time_divided_objective(arrays, csi, senders, step, gamma, mu):
+    """The same for three sources, where `senders` names that of each array's every snapshot."""
+    (rays, cell), direct = _candidates(step), []
+    noises = [np.linalg.eigvalsh(own @ own.conj().T)[0] / (own.shape[1] - 3) for own in csi]
+    turn = _usual_turn(list(map(Line, arrays, csi, noises)))
+    for array, own, labels, noise in zip(arrays, csi, senders, noises, strict=True):
+        lines = [Line(array, own[:, labels == label], noise) for label in range(3)]
+        direct.append([line.direct(rays[:, :3] @ line.axis, turn, cell) for line in lines])
+    odds = np.sum(direct, axis=1) * (1 / MODEL["blocked_among_several"] - 1)
+    gains = gamma * np.log(np.maximum(odds, CHOSEN["UNHEARD"]))
+    costs = np.full(len(rays), MODEL["source_cost"] * gains.clip(0).sum(axis=0).max())
+    return _energy(gains, np.argmax(direct, axis=1), costs, 0, mu)
+
+
+def _one_source(direct, scattered, missed, priors, gamma, mu):
     def terms(blocked):
-        return (1 - blocked) * direct, (blocked + (1 - blocked) * missed) * scattered
+        unheard = (blocked + (1 - blocked) * np.array(missed)[:, None]) * scattered
+        return (1 - blocked) * np.array(direct), unheard
 
-    priors = {MODEL[f"blocked_if_{site}"]: 1 for site in ("clear", "obstructed")}
-    priors[1] = MODEL["hidden"] * least
-    heard, unheard = terms(max(priors, key=lambda b: priors[b] * sum(terms(b)).prod(axis=0).sum()))
+    heard, unheard = terms(max(priors, key=lambda b: b[1] * sum(terms(b[0])).prod(axis=0).sum())[0])
     gains = gamma * np.log(np.maximum(heard / unheard, CHOSEN["UNHEARD"]))
     costs = -gamma * np.log(scattered).sum(axis=0)
-    costs, paid = costs - costs.max() - gamma, gains.clip(0)
-    crowding = CHOSEN["STRICTNESS"] * (paid.sum(axis=0) - costs).max()
+    costs -= costs.max() + gamma
+    crowding = CHOSEN["STRICTNESS"] * (gains.clip(0).sum(axis=0) - costs).max()
+    return _energy(gains, 0 * gains, costs, crowding, mu)
 
+
+def _energy(gains, paths, costs, crowding, mu):
     def energy(atoms, sources):
+        paid = gains.clip(0)
         total = costs @ sources + crowding * sources.sum() * (sources.sum() - 1) / 2
         total += (atoms * (mu * (paid + 1) * (1 - sources) - gains)).sum()
-        for own, on in zip(paid, atoms, strict=True):
-            total += CHOSEN["STRICTNESS"] * np.triu(np.minimum.outer(own[on], own[on]), 1).sum()
+        for own, path, on in zip(paid, paths, atoms, strict=True):
+            shared = np.minimum.outer(own[on], own[on]) * np.equal.outer(path[on], path[on])
+            total += CHOSEN["STRICTNESS"] * np.triu(shared, 1).sum()
         return total
 
     return energy

@@ -65,7 +65,7 @@ model! {
     /// A path's loss per unit of the residual that shares its waveform.
     per_residual = 1.7,
     /// The same for the residual that changes between snapshots.
-    per_fading = 0.53,
+    per_fading = 1.3,
     /// The same for the scatter that the gate passes.
     per_leakage = 0.17,
     /// The share of those that a larger array does not average away.
@@ -74,6 +74,8 @@ model! {
     mismatch = 0.0093,
     /// The rms factor by which scatter stretches a path's direction cosines.
     stretch = 0.032,
+        /// What a further gated path must gain over the residual, per log of the waves tried.
+    prominence = 0.78,
     /// The factor on a path's loss that weighs the other maxima of a lone snapshot's beam.
     image_doubt = 0.61,
     /// The odds that a path is the direct one grow with this power of its own.
@@ -168,6 +170,8 @@ pub const COARSEST_COSINE: f64 = 0.12;
 pub const GRID_LOSS: f64 = 0.3;
 /// The loss that separates two peaks of a beam.
 pub const PEAK_DISTANCE: f64 = 1.3;
+/// The most phasors that a grid keeps from one scan to the next.
+pub const MOST_KEPT_PHASORS: usize = 1_000_000;
 /// Limits on the work of one scan, of one for a weaker path's images, and of finding its peaks.
 pub const MOST_PHASORS: f64 = 4e7;
 pub const MOST_RESCAN: usize = 2_000_000;
@@ -270,10 +274,10 @@ pub const WRAPPED_SHARE: f64 = 0.25;
 /// One source's paths for each element, their largest squared correlation, and their least share of
 /// the power.
 pub const PATHS_PER_ELEMENT: f64 = 0.4;
+
 pub const ECHO_LIKENESS: f64 = 0.2;
 pub const FAINTEST_ECHO: f64 = 0.002;
-/// What a further path must gain per log of the waves tried, with a gate and without.
-pub const PROMINENCE: f64 = 1.5;
+/// What a further path must gain per log of the waves tried, where there is no gate.
 pub const BLIND_PROMINENCE: f64 = 2.0;
 /// The squared correlation above which two signatures are one.
 pub const MOST_LIKENESS: f64 = 0.9;
@@ -299,7 +303,7 @@ pub const LEAST_PEAK: f64 = 0.02;
 pub const SPECTRUM_FLOOR: f64 = 0.41;
 pub const LEAST_CENTRE: f64 = 0.4;
 pub const MOST_CENTRES: usize = 3;
-pub const MEAN_SHIFTS: usize = 8;
+pub const MEAN_SHIFTS: usize = 5;
 /// The power by which a peak falls with its squared deviations.
 pub const TAIL: f64 = 4.0;
 /// The variance of a turn above which it leaves the tangent.
@@ -332,8 +336,7 @@ pub const CLUSTER_COST: f64 = 2.0;
 /// `mixture_lead`.
 pub const PURE_RESIDUAL: f64 = 0.25;
 pub const PURE_LEAD: f64 = 5.0;
-/// The power of their steering vectors' correlation that is the overlap of two senders' paths.
-pub const ALIKE_EXPONENT: f64 = 16.0;
+
 /// The factor on overlaps where more sources are sought than there are waveforms.
 pub const COHERENT_OVERLAP: f64 = 0.6;
 /// The variation below which an envelope says nothing.
@@ -371,8 +374,6 @@ pub const LEAST_EARNING: f32 = 0.15;
 
 // Chosen: refinement and the error bar.
 
-/// The factor by which a cell's variance shrinks between climbs.
-pub const FOCUS_RATIO: f64 = 25.0;
 /// The least share of the top that an error of mounting, and a cell of the map, must have to count.
 pub const LEAST_LEVEL: f64 = 0.03;
 pub const LEAST_CELL: f64 = 0.0001;
@@ -387,10 +388,9 @@ pub const PATCH_CORE: f64 = 1.5;
 /// own samples stand for.
 pub const STEEPEST_FALL: f64 = 1.5;
 pub const OWN_CELLS: f64 = 2.5;
-/// The steps to the answer; and the rounds that shape its ellipse, from the mass within this
-/// multiple of the 95 % region.
+/// The steps to the answer; and the multiple of the 95 % region whose mass shapes its ellipse.
 pub const CENTRE_STEPS: usize = 3;
-pub const SHAPE_ROUNDS: usize = 2;
+
 pub const SHAPE_REACH: f64 = 1.5;
 /// The log of the mass that a competing mode may lack, and the most that a cell understates one by.
 pub const RIVAL_MARGIN: f64 = 1.5;

@@ -44,9 +44,9 @@ pub struct Fit<'a> {
     pub total: f64,
     pub wavenumber: f64,
     pub levels: Levels,
-    /// In one element of one snapshot, and in one beam.
+    /// In one element of one snapshot.
     noise: f64,
-    beam_noise: f64,
+    count: f64,
     /// The residual that changes between snapshots, and that which follows each path's waveform.
     /// Both are less the noise.
     pub fading: f64,
@@ -115,7 +115,7 @@ impl<'a> Fit<'a> {
             fading: (changing - noise * room * repeats).max(0.0),
             wavenumber: (moment / total).sqrt().max(1e-3 * bands[0].wavenumber),
             beam: Vec::new(),
-            beam_noise: noise * (count - 1.0),
+            count,
             levels: known.levels,
             paths,
             powers,
@@ -166,15 +166,20 @@ impl<'a> Fit<'a> {
     }
 
     /// Each path's images, whose weights add up to 1. The residual counts `scale` times, and has
-    /// `floor` more in each dimension.
+    /// `floor` more in each dimension. A floor takes the place of the paths' crowding.
     pub fn peaks(&self, scale: f64, floor: f64, model: &Model) -> Vec<Peak> {
         let (aperture, spare) = (&self.receiver.aperture, self.paths.spare());
         let (averaged, mut peaks) = (aperture.oversampling / spare, Vec::new());
-        for (path, crowding) in self.paths.crowding().into_iter().enumerate() {
+        let crowdings =
+            if floor > 0.0 { vec![1.0; self.powers.len()] } else { self.paths.crowding() };
+        for (path, crowding) in crowdings.into_iter().enumerate() {
             let heard = self.powers[path].max(1e-12 * self.total);
-            let signal = (heard - self.beam_noise).max(LEAST_SIGNAL * heard);
-            let noise = self.noise * (1.0 + self.beam_noise / signal) / signal + LEAST_LOSS;
-            let (leakage, fading) = (self.leakage() / signal, self.fading * scale / signal);
+            let beam_noise = self.noise * (self.count - 1.0);
+            let signal = (heard - beam_noise).max(LEAST_SIGNAL * heard);
+            let noise = self.noise * (1.0 + beam_noise / signal) / signal + LEAST_LOSS;
+            // Neighbouring snapshots fade alike, so that averages out more slowly than noise.
+            let (leakage, fading) =
+                (self.leakage() / signal, self.fading * scale / signal / self.count.sqrt());
             let lasting = (self.lasting[path] * scale + floor * spare) / signal;
             let [lasting, fading] = [lasting, fading].map(|own| own / (1.0 + SATURATION * own));
             let scatter = model.per_residual * lasting

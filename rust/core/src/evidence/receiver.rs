@@ -65,7 +65,7 @@ impl Receiver {
             most: if self.is_near { 1 } else { most },
             likeness: ECHO_LIKENESS,
             least_power: 0.0,
-            prominence: PROMINENCE,
+            prominence: model.prominence,
         }
     }
 

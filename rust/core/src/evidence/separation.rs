@@ -5,7 +5,7 @@ use super::mixture::{coherence, Subspace};
 use super::snapshots::{gathered, Snapshots};
 use super::time_division::cluster;
 use super::{Evidence, Receiver};
-use crate::array::{manifold::inner, Paths, Pursuit};
+use crate::array::{Paths, Pursuit};
 use crate::constants::*;
 
 #[derive(Default)]
@@ -142,23 +142,13 @@ impl Separated {
             peaks.iter_mut().for_each(|peak| peak.path += paths.len());
             found.evidence.direct.extend(peaks);
             (found.evidence.wavenumber, found.evidence.imperfect) = (fit.wavenumber, 1.0);
-            let steering = |wave| (label, receiver.aperture.steering(wave, fit.wavenumber));
-            paths.extend(fit.paths.waves.iter().map(steering));
+            paths.resize(paths.len() + fit.powers.len(), label);
             let share = members().map(|own| own.power).sum::<f64>() / total;
             let part = |own: f64| if parts < least { (own / fit.total).min(1.0) } else { 1.0 };
             found.shares.extend(fit.powers.iter().map(|&own| share * part(own)));
             found.envelopes.resize(paths.len(), envelope(all, |at| f64::from(labels[at] == label)));
         }
-        let size = receiver.aperture.size() as f64;
-        let likeness = |i: usize, j: usize| {
-            (inner(&paths[i].1, &paths[j].1).norm() / size).powf(ALIKE_EXPONENT)
-        };
-        let overlap =
-            symmetric(
-                paths.len(),
-                |i, j| if paths[i].0 == paths[j].0 { 1.0 } else { likeness(i, j) },
-            );
-        Self { overlap, ..found }
+        Self { overlap: symmetric(paths.len(), |i, j| f64::from(paths[i] == paths[j])), ..found }
     }
 }
 

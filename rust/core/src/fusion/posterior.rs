@@ -111,21 +111,19 @@ impl<'a> Posterior<'a> {
                 .map(|own| (space.offset(&shift, &own.0).component_mul(&mask), own.1))
         };
         let laplace = inverse(&self.mode.precision).component_mul(&(mask * mask.transpose()));
-        let (mut shape, mut rounds) = (laplace, if axes.len() > 1 { SHAPE_ROUNDS } else { 0 });
-        // The shape is that of the mass within the region, which in turn depends on the shape.
-        loop {
+        let distances = |shape: &Matrix3<f64>| {
             let precision = inverse(&(shape + padding));
-            let distances = || offsets().map(|(d, mass)| (d.dot(&(precision * d)), mass));
-            let most = quantile(distances(), 0.95);
-            if rounds == 0 {
-                let scale = self.site.model.error_bar + self.site.model.shared_error * self.crooked;
-                return shape * (most / CHI_SQUARE_95[axes.len() - 1]).max(1e-6) * scale;
-            }
-            let inside = offsets().zip(distances()).filter(|own| own.1 .0 <= SHAPE_REACH * most);
+            offsets().map(move |(d, mass)| (d.dot(&(precision * d)), mass))
+        };
+        let (mut shape, model) = (laplace, &self.site.model);
+        if axes.len() > 1 {
+            let most = SHAPE_REACH * quantile(distances(&laplace), 0.95);
+            let inside = offsets().zip(distances(&laplace)).filter(|own| own.1 .0 <= most);
             let sum: Matrix3<f64> = inside.map(|((d, mass), _)| d * (d.transpose() * mass)).sum();
             shape = sum / (sum.trace() + 1e-300) + Matrix3::from_diagonal(&mask) * 1e-6;
-            rounds -= 1;
         }
+        let size = quantile(distances(&shape), 0.95) / CHI_SQUARE_95[axes.len() - 1];
+        shape * size.max(1e-6) * (model.error_bar + model.shared_error * self.crooked)
     }
 }
 

@@ -1,6 +1,7 @@
 //! From a candidate to the nearest maximum of the likelihood, off the grid.
 
 use super::likelihood::{factors, Likelihood, SAFE_FACTORS};
+use super::site::Pose;
 use super::space::Point;
 use crate::constants::*;
 use crate::evidence::{fall, Peak, Ray};
@@ -104,35 +105,15 @@ impl Local {
         local
     }
 
-    /// Climbs while the blur of a cell shrinks away, so that a sharp peak is not lost between
-    /// steps. It ends at the least error of mounting.
-    pub fn focus(likelihood: &Likelihood, mut point: Point) -> Self {
-        let (space, least) = (&likelihood.site.space, LEAST_MOUNTING.powi(2));
+    /// Climbs under the blur of a cell first, so that a sharp peak is not missed from its edge. It
+    /// ends at the least error of mounting.
+    pub fn focus(likelihood: &Likelihood, start: Point) -> Self {
+        let space = &likelihood.site.space;
         let cell = CELL_VARIANCE * space.cell().max().powi(2);
-        let peaks = likelihood.arrays.iter().flat_map(|own| &own.direct);
-        let (sharpest, mut share) =
-            (peaks.map(Peak::sharpness).fold(0.0, f64::max).min(1.0 / least), 1.0);
-        loop {
-            let angle = |centre: &Point| {
-                cell * if space.is_far() {
-                    1.0
-                } else {
-                    space.ray(centre, &point).w.powi(2).min(1.0 / cell)
-                }
-            };
-            let widest =
-                likelihood.site.poses.iter().map(|pose| angle(&pose.centre)).fold(0.0, f64::max);
-            let mounting = share * likelihood.usual_mounting();
-            if share < 1.0 && (mounting + share * widest) * sharpest < 1.0 {
-                return Self::climb(&likelihood.blurred(least, |_| 0.0), point);
-            }
-            point = Self::climb(
-                &likelihood.blurred(mounting, |pose| share * angle(&pose.centre)),
-                point,
-            )
-            .point;
-            share /= FOCUS_RATIO;
-        }
+        let near = |centre: &Point| (cell * space.ray(centre, &start).w.powi(2)).min(1.0);
+        let angle = |pose: &Pose| if space.is_far() { cell } else { near(&pose.centre) };
+        let rough = Self::climb(&likelihood.blurred(likelihood.usual_mounting(), angle), start);
+        Self::climb(&likelihood.blurred(LEAST_MOUNTING.powi(2), |_| 0.0), rough.point)
     }
 
     /// The log of a maximum's mass by Laplace's method, up to a constant.
