@@ -53,6 +53,7 @@ def room_trial(
     radios: Radios = RAW,
     count: int = 4,
     frames: int = 120,
+    spare: int = 0,
     **options: Any,
 ) -> Trial:
     room, radios = Room(size=SIZES[seed % 3], seed=seed), replace(radios, seed=seed)
@@ -69,7 +70,7 @@ def room_trial(
     walk = simulate_walk(arrays, radios=radios, seed=seed, **pace, **options)
 
     def scenes(heard_by: Radios) -> list[Case]:
-        seeds = range(1000 * seed + 1, 1000 * seed + 1 + LATER_FIXES)
+        seeds = range(1000 * seed + 1, 1000 * seed + 1 + spare + LATER_FIXES)
         places = ((own, room.places(1, seed=own)[0]) for own in seeds)
         drawn = (simulate(arrays, source=p, radios=heard_by, seed=s, **options) for s, p in places)
         return list(map(cases.of_scene, drawn))
@@ -143,6 +144,27 @@ def variety(_: Path, seeds: range) -> None:
         "cables and responses": lambda seed: room_trial(seed, radios=uneven),
     }
     ratios(kinds, seeds[: -(-len(seeds) // 5)])
+
+
+def known_places(_: Path, seeds: range) -> None:
+    """The error of later fixes over that with perfect chains, and the false claims of a fault."""
+    rows = []
+    for name, radios in (("random", RAW), ("5 deg rms", replace(RAW, phase=5))):
+        trials = [room_trial(seed, radios=radios, frames=2, spare=20) for seed in seeds]
+        for count in (1, 3, 6, 12, 20):
+            found = []
+            for trial in trials:
+                known, site = trial.later[:count], trial.later[0]
+                places = {"positions": [case.truths[0] for case in known]}
+                own = caim.calibrate(site.arrays, [c.csi for c in known], site.frequency, **places)
+                ratio = median_error(trial.later[20:], own) / median_error(trial.perfect[20:])
+                faults = [note for note in own.warnings if "corrected" in note or "jump" in note]
+                found.append([ratio, bool(faults), own.recommended])
+            ratio, *counts = np.transpose(found)
+            figures = (np.exp(np.log(ratio).mean()), ratio.max())
+            rows.append([name, count, *(f"{x:.2f}" for x in figures), *np.sum(counts, 1, int)])
+    header = ["chain phases", "places", "mean ratio", "worst", "false faults", "recommended"]
+    print(text_table(header, rows))
 
 
 def techtile(data: Path, _: range) -> None:
@@ -251,10 +273,8 @@ def timing(_: Path, seeds: range) -> None:
 
 
 def main() -> None:
-    parts = {
-        f.__name__: f
-        for f in (rooms, variety, techtile, bluetooth, jumps, tracked_jumps, recognition, timing)
-    }
+    fits = (rooms, variety, known_places, techtile, bluetooth)
+    parts = {f.__name__: f for f in (*fits, jumps, tracked_jumps, recognition, timing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--rooms", type=int, default=20)

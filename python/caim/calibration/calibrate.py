@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 
 from caim._types import Floats
 from caim.arrays import Array
-from caim.calibration.adjustment import Problem
 from caim.calibration.correction import Correction
 from caim.calibration.dead_chains import for_all_chains
+from caim.calibration.fit import STAGES, Outcome, fit
 from caim.calibration.frequency_response import fit_response
 from caim.calibration.inputs import Heard, known_places, observe_all, search_region
 from caim.calibration.model import Calibration
+from caim.calibration.problem import Problem
 from caim.calibration.signatures import Signatures, first_arrival
-from caim.calibration.surveyed import Outcome, fit_surveyed
-from caim.calibration.walk import STAGES, fit_walk
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
 from caim.observations import Csi, Frequency, label_of
@@ -130,9 +129,6 @@ def _fit(
         chains.append(response | {"gains": tuple((gains := raw.gains()).tolist())})
         signatures.append(raw.over(gains))
         tick()
-    problem = Problem(arrays, tuple(signatures), region, known)
-    found = (
-        fit_walk(problem, rewire, tick) if problem.sought.any() else fit_surveyed(problem, rewire)
-    )
+    found = fit(Problem(arrays, tuple(signatures), region, known), rewire, tick)
     whole = [replace(own, **more) for own, more in zip(found.corrections, chains, strict=False)]
-    return replace(found, corrections=whole)
+    return found._replace(corrections=whole)

@@ -9,21 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from caim import _core
 from caim._types import Complexes, Floats
 from caim.calibration.signatures import first_arrival
 from caim.geometry import SPEED_OF_LIGHT
 from caim.observations import Observation
 
-FEWEST_CAPTURES, MOST_CAPTURES = 4, 120
-FEWEST_TONES, MOST_TONES, MOST_PACKETS = 12, 32, 3
+# Chosen: the captures and the subcarriers that a fit needs, and the most captures that it uses.
+FEWEST_CAPTURES, FEWEST_TONES, MOST_CAPTURES = 4, 12, 120
 # A response is a sum of this many Legendre polynomials, and is stored at so many frequencies.
 TERMS, TICKS = 4, 17
 # Runs of captures, whose scatter gives the estimate's own error.
 BLOCKS = 10
 # A kind of term counts where its power is this many times that of its error.
 SIGNIFICANT = 4.0
-# The delay profile that places the onsets: its decay in taps, its Rice factor and its floor.
-DECAY, RICE, FLOOR = 1.0, 0.3, 0.02
 
 
 def fit_response(observations: Sequence[Observation]) -> dict[str, Any]:
@@ -32,11 +31,12 @@ def fit_response(observations: Sequence[Observation]) -> dict[str, Any]:
     hertz = some[0].frequency
     if hertz.shape[0] < FEWEST_TONES:
         return _cable_delays(some)
-    alike = [each for each in some if np.array_equal(each.frequency, hertz)]
-    if len(alike) < FEWEST_CAPTURES or not np.ptp(hertz):
+    gated = (_core.aligned_tones(each) for each in some if np.array_equal(each.frequency, hertz))
+    if len(alike := list(filter(None, gated))) < FEWEST_CAPTURES:
         return {}
     low, high = float(hertz.min()), float(hertz.max())
-    across, covariances = _covariances(alike, (hertz[:, 0] - low) / (high - low))
+    across, tones = np.array(alike[0][0]), np.array([own for _, own in alike])
+    covariances = tones[..., None] * tones[..., None, :].conj()
     shapes = np.polynomial.legendre.legvander(2 * across - 1, TERMS)[:, 1:]
     blocks = np.array(
         [own.sum(axis=0) for own in np.array_split(covariances, min(BLOCKS, len(alike)))]
@@ -66,36 +66,6 @@ def _shrunk(values: Any, doubts: Any) -> Any:
     """Values as far as they stand out from the variances of their errors."""
     power, doubt = np.mean(np.abs(values) ** 2), np.mean(doubts) + 1e-5
     return values * (1 - doubt / power) * (power > SIGNIFICANT * doubt) if power else values
-
-
-def _covariances(observations: Sequence[Observation], across: Floats) -> tuple[Floats, Complexes]:
-    """Fewer tones' places in the band, and (C, M, F, F) their products, with the onsets at zero."""
-    order = np.argsort(across)
-    across, gaps = across[order], np.diff(np.unique(across))
-    parts = np.array_split(np.arange(len(across)), min(MOST_TONES, len(across)))
-    starts, places = [part[0] for part in parts], np.array([across[part].mean() for part in parts])
-    averaging = 1 / np.array([len(part) for part in parts])
-    neighbours = np.flatnonzero(np.isclose(np.diff(across), np.median(gaps), rtol=0.3))
-    lags = places[:, None] - places
-    model = 1 / (1 + 2j * np.pi * DECAY * lags) + RICE + FLOOR * np.eye(len(places))
-    onsets = np.arange(-6, 1, 1 / 24)
-    advances = np.exp(2j * np.pi * np.outer(onsets, places))
-    forms = np.linalg.inv(model).T * advances[:, :, None] * advances[:, None].conj()
-    forms = forms.reshape(len(onsets), -1)
-    covariances = []
-    for each in observations:
-        samples = each.samples[:, order, :: -(-each.samples.shape[2] // MOST_PACKETS)]
-        samples = samples.transpose(2, 0, 1) / np.abs(samples).max()
-        steps = (samples[..., neighbours + 1] * samples[..., neighbours].conj()).sum(axis=(1, 2))
-        samples = (
-            samples * np.exp(-1j * np.outer(np.angle(steps), across / np.median(gaps)))[:, None]
-        )
-        tones = np.add.reduceat(samples, starts, axis=2) * averaging
-        tones /= np.linalg.norm(tones, axis=(1, 2), keepdims=True) + 1e-300
-        products = (tones.transpose(0, 2, 1) @ tones.conj()).reshape(len(tones), -1)
-        tones *= advances[(products @ forms.T).real.argmin(axis=1)][:, None]
-        covariances.append(tones.transpose(1, 2, 0) @ tones.transpose(1, 0, 2).conj())
-    return places, np.array(covariances)
 
 
 def _relative_terms(

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caim._types import Floats
-from caim.calibration.adjustment import MOUNTING, STRETCH, Equations, Problem, State
+from caim.calibration.problem import PHASES, STRETCH, Equations, Problem, State
 
+# Chosen. A room's near reflections bias all its captures alike, so no walk is worth more than this.
+MOST_INDEPENDENT = 150
 # A spread that holds a parameter at its nominal value, and one that leaves a phase free.
 HELD, FREE = 1e-7, 30.0
+# Radians rms by which a panel is tilted.
+TILT = np.radians(2)
 # Each spread's choices, with minus the logarithm of their prior odds.
 CHOICES = {
     "phase": {FREE: 0.0, 0.3: 0.0, 0.1: 0.0, 0.03: 0.0, 0.01: 0.0},
@@ -43,6 +47,11 @@ class Spreads:
             turn = HELD if index in self.unturned else self.turn
             stds += [self.phase] * len(array) + [turn, self.stretch, self.shift, self.shift]
         precision = np.diag(np.power(stds, -2.0))
+        for array, heard, span in zip(problem.arrays, problem.heard, problem.spans, strict=True):
+            # A panel's error of tilt has no parameter, so it shows as a ramp in its phases.
+            ramps = array.offsets * heard.wavenumbers[0] * TILT * (not array.is_line)
+            phases = precision[span, span][PHASES, PHASES]
+            phases[:] = np.linalg.inv(self.phase**2 * np.eye(len(array)) + ramps @ ramps.T)
         at = [span.stop + STRETCH for span in problem.spans]
         own = max(self.stretch, self.shared_stretch / 30) ** 2
         precision[np.ix_(at, at)] = np.linalg.inv(own * np.eye(len(at)) + self.shared_stretch**2)
@@ -52,9 +61,9 @@ class Spreads:
 def likeliest(problem: Problem, state: State, found: Equations, worth: float) -> Spreads:
     """The spreads with the most evidence, where each capture is worth this share of a new one."""
     information = worth * found.information
-    pull = worth * found.pull + information @ state.parameters
+    pull = worth * found.scores.sum(axis=0) + information @ state.parameters
     chains = sum(len(array) - 1 for array in problem.arrays)
-    phases = np.concatenate([state.parameters[span][:-MOUNTING] for span in problem.spans])
+    phases = np.concatenate([state.parameters[span][PHASES] for span in problem.spans])
 
     def surprise(spreads: Spreads) -> float:
         precision = spreads.precision(problem)
@@ -74,14 +83,10 @@ def likeliest(problem: Problem, state: State, found: Equations, worth: float) ->
 
 def capture_worth(found: Equations) -> float:
     """The share of a capture's error that is its own, and not its neighbours' too."""
-    scores = found.scores / (found.scores.std(axis=0) + 1e-300)
+    scores = found.scores / (found.scores.std(axis=0) + 1e-30)
     power, repeated = (scores**2).sum() + 1e-300, 1.0
     for lag in range(1, min(len(scores) // 4, 200)):
         if (likeness := (scores[lag:] * scores[:-lag]).sum() / power) <= 0:
             break
         repeated += 2 * likeness
     return 1 / (repeated + len(scores) / MOST_INDEPENDENT)
-
-
-# A room's near reflections bias all its captures alike, so that no walk is worth more than this.
-MOST_INDEPENDENT = 150

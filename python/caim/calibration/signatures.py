@@ -44,11 +44,6 @@ class Signatures:
         """(C,) which captures the array has."""
         return np.asarray(self.responses.any(axis=1))
 
-    @property
-    def unevenness(self) -> Floats:
-        """(C,) the share of power in unequal amplitudes, which no single wave explains."""
-        return 1 - np.abs(self.responses).sum(axis=1) ** 2 / self.responses.shape[1]
-
     def gains(self) -> Floats:
         """Each chain's gain, as far as it stands out from its scatter between captures."""
         levels = np.log(np.abs(self.responses[self.live]) + 1e-9)

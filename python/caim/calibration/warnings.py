@@ -1,14 +1,15 @@
-"""What a walk cannot determine: reasons to refuse it, to reject its calibration, or to warn."""
+"""What captures cannot determine: reasons to refuse them, to reject their fit, or to warn."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from caim._types import Floats
-from caim.calibration.adjustment import Problem, State
+from caim._types import Flags, Floats
 from caim.calibration.cross_validation import Assessment
+from caim.calibration.problem import Problem, State
 from caim.observations import label_of
 
+# All are chosen, on the rooms of benches/calibration.py with seeds 100 to 130.
 FEWEST_CAPTURES = 5
 # A source stood still if no array's captures differ by more than this share of their power, and so
 # many times their uneven amplitudes, with a little noise, up to a limit.
@@ -29,6 +30,8 @@ POOR_LOSS, POOR_ANGLE = 0.5, 8.0
 WORSE, CHANCE = 0.1, 0.5
 # Radians rms of parameters that ought to gain more than that.
 LARGE = 0.5
+# Left-out captures are worse if their angles' error grows by this factor, and by so many degrees.
+WORSE_ANGLE, NOTICEABLE = 1.25, 0.01
 NEVER_MOVED = "the source never moved, or hardly, so the captures do not determine a calibration"
 WALK_AGAIN = "walk a wide loop round the whole room and across it, or add captures at known places"
 
@@ -49,24 +52,25 @@ def refuse_hopeless(problem: Problem) -> None:
             "meet whatever the chain phases are; walk among three or more (four if the height "
             f"is unknown), {remedy}"
         )
-    if len(problem.known) < FEWEST_CAPTURES:
+    if len(problem) < FEWEST_CAPTURES:
         raise ValueError(
-            f"{len(problem.known)} capture(s) at unknown places do not determine a calibration; "
+            f"{len(problem)} capture(s) at unknown places do not determine a calibration; "
             f"record a hundred or so along a walk, {remedy}"
         )
     still = []
-    for own in (each[each.live] for each in problem.heard):
+    for each, uneven in zip(problem.heard, problem.core.unevenness(), strict=True):
+        own, unevenness = each[each.live], np.array(uneven)[each.live]
         usual = np.linalg.eigh(own.responses.T @ own.responses.conj())[1][:, -1]
         change = np.quantile(1 - np.abs(own.responses @ usual.conj()) ** 2, 0.7)
         still.append(
             change
-            < min(STILL + np.median(PER_UNEVENNESS * own.unevenness + own.noise / 10), MOST_STILL)
+            < min(STILL + np.median(PER_UNEVENNESS * unevenness + own.noise / 10), MOST_STILL)
         )
     if all(still):
         raise ValueError(f"{NEVER_MOVED}; {WALK_AGAIN}")
 
 
-def doubts(
+def walk_doubts(
     problem: Problem, state: State, found: Assessment, rivals: Sequence[tuple[float, float]]
 ) -> tuple[list[str], list[str]]:
     """Reasons to reject the calibration, and lesser doubts.
@@ -122,6 +126,28 @@ def doubts(
             "it; record a hundred or more along a walk"
         )
     return grave, lesser
+
+
+def survey_doubts(
+    problem: Problem, found: Assessment, loose: Flags, confirmed: Sequence[bool]
+) -> tuple[list[bool], list[str]]:
+    """Where every place is known, each array stands alone: whether its fit fails, and notes."""
+    failed, notes = [], []
+    for at, (before, after, loss) in enumerate(zip(*found[:3], strict=True)):
+        failed.append(after > max(WORSE_ANGLE * before, before + NOTICEABLE))
+        names = " or ".join(np.array(["orientation", "spacing"])[loose[at]])
+        remarks = {
+            f"the fit leaves {loss:.0%} of the power unexplained; check the known places, the "
+            "layout, the line of sight, and that the chain phases do not drift": loss > POOR_LOSS,
+            "the captures cannot confirm its sign convention and element order": not confirmed[at],
+            f"the calibration makes left-out captures worse ({after:.2f} deg against "
+            f"{before:.2f}), so it is not recommended; go without it if the chains are in phase, "
+            "or add captures": failed[at],
+            f"the captures do not determine its {names}; add more directions": bool(names),
+        }
+        label = label_of(problem.arrays[at], at)
+        notes += [f"{label}: {remark}" for remark, holds in remarks.items() if holds]
+    return failed, notes
 
 
 def _extents(places: Floats) -> tuple[float, float]:

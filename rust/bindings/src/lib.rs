@@ -10,6 +10,7 @@ mod convert;
 mod estimate;
 mod qubo;
 mod track;
+mod walk;
 
 #[pyfunction]
 fn avx2_enabled() -> bool {
@@ -23,11 +24,12 @@ mod _core {
         anneal::anneal,
         avx2_enabled,
         beams::scan,
-        calibrate::{first_arrival, packet_flips, phase_jumps},
+        calibrate::{aligned_tones, first_arrival, packet_flips, phase_jumps},
         capture::is_sound,
         estimate::{gate, model_parameters, thresholds, PySite},
         qubo::{PyManifold, PyQubo},
         track::PyTracker,
+        walk::PyWalk,
     };
 
     #[pymodule_export]

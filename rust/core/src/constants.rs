@@ -573,8 +573,24 @@ pub const EXACT_FLIPS: f64 = 0.8;
 pub const FAINTEST_FLIP: f64 = 0.4;
 pub const FEWEST_TO_FLIP: usize = 8;
 
+// Chosen: calibration's fit.
+
+/// The share of power that even a good fit is taken to leave, and that a beam may lose to the
+/// nearest cell.
+pub const LOSS_FLOOR: f64 = 0.004;
+pub const CELL_LOSS: f64 = 0.03;
+/// The rounds that weigh the captures anew, for the phases that most of them share.
+pub const RESEATING_ROUNDS: usize = 4;
+/// The degrees of freedom of a phase's error, and its least variance.
+pub const RESIDUAL_TAIL: f64 = 3.0;
+pub const LEAST_PHASE_VARIANCE: f64 = 1e-7;
+/// The share of that variance which follows a capture's own scatter, and as much its gate's doubt.
+pub const OWN_VARIANCE: f64 = 0.4;
+/// A beam away from the known place counts as the answer if it has this many times the power.
+pub const CLEARLY_STRONGER: f64 = 1.1;
+
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 9] = [
+pub const FOR_PYTHON: [(&str, f64); 11] = [
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
     ("step_phase", 0.4),
@@ -588,4 +604,6 @@ pub const FOR_PYTHON: [(&str, f64); 9] = [
     // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
     ("fine_radii", 6.0),
     ("cell_phase", GRID_SPACING),
+    ("loss_floor", LOSS_FLOOR),
+    ("cell_loss", CELL_LOSS),
 ];

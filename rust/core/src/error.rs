@@ -27,7 +27,7 @@ pub(crate) fn ensure_finite(
     finite.then_some(()).ok_or(Error::NotFinite { what })
 }
 
-pub(crate) fn ensure_length(what: &'static str, expected: usize, found: usize) -> Result<()> {
+pub fn ensure_length(what: &'static str, expected: usize, found: usize) -> Result<()> {
     (expected == found).then_some(()).ok_or(Error::Length { what, expected, found })
 }
 

@@ -10,3 +10,5 @@ pub mod fusion;
 pub mod kernels;
 pub mod qubo;
 pub mod track;
+
+pub use nalgebra::DMatrix;

@@ -17,7 +17,7 @@ use crate::anneal::{anneal, Options};
 use crate::array::highest;
 use crate::constants::*;
 use crate::error::{ensure_length, Result};
-use crate::fusion::{median, Grid, Site, SAFE_FACTORS};
+use crate::fusion::{median, Grid, Site, Space, SAFE_FACTORS};
 use crate::kernels::logs::{log_sum, quick_log};
 use crate::qubo::{Matrix, Qubo};
 
@@ -30,16 +30,23 @@ pub struct Jump {
     pub jumped: f64,
 }
 
-/// `arrays` holds each one's signatures in the frames. Empty where nothing suggests a jump.
+/// `arrays` holds each one's signatures in the frames, whose source may be at a known `place`.
+/// Empty where nothing suggests a jump.
 pub fn resolve(
     site: &Site,
     arrays: &[Vec<Signature>],
+    place: Option<[f64; 3]>,
     interrupted: &(dyn Fn() -> bool + Sync),
 ) -> Result<Vec<Jump>> {
     ensure_length("the arrays", site.poses.len(), arrays.len())?;
     let (frames, elements) =
         (arrays[0].len(), site.receivers.iter().map(|own| own.aperture.size()).sum::<usize>());
-    let grid = Grid::new(&site.space, MOST_JUMP_PHASORS / (frames.max(JUMP_FRAMES) * elements))?;
+    let known =
+        place.map(|own| Space::Positions { limits: own.map(|at| [at, at + 1e-6]), counts: [1; 3] });
+    let grid = Grid::new(
+        known.as_ref().unwrap_or(&site.space),
+        MOST_JUMP_PHASORS / (frames.max(JUMP_FRAMES) * elements),
+    )?;
     let searches = arrays
         .iter()
         .enumerate()

@@ -110,8 +110,9 @@ impl<'a> Patterns<'a> {
     /// Of the phases in every so many frames, over a uniform density. Those that tilt the wavefront
     /// and those that bend it each follow Student's t.
     pub fn densities(&self, patterns: &[Pattern], stride: usize, usual: f64) -> Densities {
-        let (size, rank) =
-            (self.aperture.size() as f64, self.aperture.rank.min(self.aperture.size() - 1));
+        // At a known place, a tilt is an error like any other.
+        let most = (self.aperture.size() - 1) * usize::from(self.waves.atoms() > 1);
+        let (size, rank) = (self.aperture.size() as f64, self.aperture.rank.min(most));
         let of = |own: &Signature, pattern: &Pattern| {
             let variance = PHASE_FLOOR
                 + PHASE_PER_NOISE * own.noise
@@ -134,7 +135,7 @@ impl<'a> Patterns<'a> {
                     * near
                     * near
                     * near.sqrt()
-                    * root
+                    * if rank > 0 { root } else { 1.0 }
                     * if rank > 1 { root } else { 1.0 }
                     * if rank > 2 { root } else { 1.0 }
                     * f32::from(*blur < 1e12);

@@ -34,6 +34,8 @@ impl Levels {
 pub struct Gated {
     pub snapshot: Vec<Complex64>,
     pub levels: Levels,
+    /// The delay of the first arrival.
+    pub onset: f64,
     /// The log-likelihood ratio of the model against white noise.
     pub structure: f64,
     /// The power that the gate would pass if all the channel's were white.
@@ -104,7 +106,7 @@ pub fn gate(
     let later = channel.power() / samples * f64::from(lead > 0.0);
     let (leakage, diffuse) = ((onset.scale * unit - noise).max(0.0), onset.scale.max(later));
     let levels = Levels { noise, leakage, diffuse };
-    Gated { snapshot, levels, structure, white: length * unit / samples }
+    Gated { snapshot, levels, onset: onset.delay - lead, structure, white: length * unit / samples }
 }
 
 /// A gate's gain for a ray ahead of the onset.

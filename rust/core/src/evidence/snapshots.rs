@@ -41,8 +41,10 @@ pub struct Snapshots {
     pub singles: Vec<Snapshot>,
     /// Empty where the snapshots are gated.
     pub subbands: Vec<SubBand>,
-    /// The power at all delays, where a gate has removed some.
+    /// Where a gate has removed some power, each channel's tones from its onset on; and the last band's
+    /// places for those, from 0 to 1.
     pub ungated: Vec<Band>,
+    pub tones: Vec<f64>,
     /// For a test against white noise: it would put `power` into `samples` values, and the delay
     /// model is likelier than it by `structure`, with so many delays tried.
     pub power: f64,
@@ -107,7 +109,7 @@ impl Snapshots {
                 );
                 let (unit, members) =
                     (channel.sum.times(&vec![scale; channel.sum.rows]), channel.packets);
-                let Gated { mut snapshot, levels, structure, white } =
+                let Gated { mut snapshot, levels, onset, structure, white } =
                     gate(&models, &unit, steer.as_ref().map(|own| own as _), span, radius, model);
                 // Every packet counts alike, whatever the receiver's gain was.
                 let weight = members.len() as f64;
@@ -117,6 +119,7 @@ impl Snapshots {
                 if place == 0 {
                     (found.structure, found.delays) = (found.structure.max(structure), unit.rows);
                 }
+                let unit = models.advanced(&unit, onset);
                 for tone in 0..unit.rows * usize::from(place < SPECTRUM_CHANNELS) {
                     all.data.extend(unit.iter().map(|own| own[tone] * weight.sqrt()));
                 }
@@ -124,6 +127,8 @@ impl Snapshots {
                 let (values, levels) = (snapshot, Levels::default().plus(levels, weight));
                 found.singles.push(Snapshot { values, band, subband: 0, members, power, levels });
             }
+            found.tones =
+                tones.cells.iter().map(|&cell| cell as f64 / models.steps() as f64).collect();
             found.ungated.push(Band { wavenumber: number, columns: all });
         }
         let bands = gathered(found.singles.iter(), &found.ungated);
