@@ -20,7 +20,7 @@ from reference import (
 import caim
 from caim.calibration.model import Correction
 from caim.channel import Radios, Room, simulate
-from caim.site.checkup import uncalibrated_note
+from caim.cli.shared.checkup import uncalibrated_note
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 

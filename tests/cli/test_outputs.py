@@ -70,7 +70,9 @@ def test_a_closed_folder_is_refused_before_the_work(run, site, monkeypatch):
         raise PermissionError(errno.EACCES, "Permission denied", str(path))
 
     monkeypatch.setattr(Path, "touch", refuse)
-    monkeypatch.setattr("caim.cli.solving._run", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(
+        "caim.cli.shared.solving.solve_and_print", lambda *_: pytest.fail("the work began")
+    )
     assert "error: r.csv: cannot be written" in run("locate site.toml -o r.csv", status=1).err
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from caim import CaimWarning
-from caim.io.text import read_text
+from caim._text import read_text
 
 TEXT = 'name = "Café"\nspacing = 0.028\n'
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import caim
-from caim.site.recording import Recording
+from caim.stream.recording import Recording
 
 
 def recording(*columns, kind="npz"):

@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 
 from caim.cli.parser import build_parser
 from caim.errors import CaimWarning, MissingExtraError
@@ -26,8 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", CaimWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            # Each command's module loads late, so that --help needs no NumPy.
-            getattr(import_module(f"caim.cli.{arguments.module}"), arguments.command)(arguments)
+            arguments.run(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:
         say("interrupted")

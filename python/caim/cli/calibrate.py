@@ -1,18 +1,20 @@
 """`caim calibrate`."""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import caim
 from caim._files import is_stream
 from caim.cli import say
-from caim.cli.output import check_outputs, check_plot, draw
-from caim.io.scene import is_scene
-from caim.plots.walk import walk_plan
-from caim.site.model import load_site
-from caim.site.recording import Recording, read_site, recording_of
+from caim.cli.shared.options import add_progress
+from caim.cli.shared.output import check_outputs, check_plot, draw
+
+if TYPE_CHECKING:
+    from caim.stream.recording import Recording
 
 # More packets of a standing source add nothing to a calibration.
 CALIBRATION_PACKETS = 2000
@@ -22,8 +24,36 @@ MOST_WINDOWS, WINDOW_PACKETS = 2000, 32
 Place = tuple[Any, Any]
 
 
-def calibrate(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="a site file, whose captures are of a walk or which has [[reference]] tables; "
+        "or scenes that hold their truth",
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="(calibration.json)")
+    add_progress(parser)
+    group = parser.add_argument_group("a walk", "Any [[reference]] places are mixed in.")
+    length = group.add_mutually_exclusive_group()
+    length.add_argument(
+        "--window", type=float, metavar="SECONDS", help="one place in each; try 0.2"
+    )
+    length.add_argument("--packets", type=int, metavar="N", help="one place in every N packets")
+    group.add_argument(
+        "--match", help="pair the arrays' packets by timestamp, sequence, start or order"
+    )
+    group.add_argument(
+        "--plot", type=Path, metavar="FILE", help="the walk's figure (the output's name, with .png)"
+    )
+
+
+def run(arguments: Namespace) -> None:
     """Fit and save a calibration, and print how well it does on captures left out."""
+    from caim.io.scene import is_scene
+    from caim.plots.walk import walk_plan
+
     files, is_walk = arguments.files, (arguments.window, arguments.packets) != (None, None)
     if not is_walk and (arguments.match or arguments.plot):
         raise ValueError("--match and --plot apply to a walk; add --window SECONDS or --packets N")
@@ -58,6 +88,8 @@ def calibrate(arguments: Namespace) -> None:
 
 
 def _scenes(files: Sequence[Path]) -> tuple[list[Recording], list[Place]]:
+    from caim.stream.recording import read_site
+
     recordings = [read_site(file) for file in files]
     for file, recording in zip(files, recordings, strict=True):
         if repr(recording.arrays) != repr(recordings[0].arrays):
@@ -70,6 +102,9 @@ def _scenes(files: Sequence[Path]) -> tuple[list[Recording], list[Place]]:
 
 def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Place]]:
     """The windows of the walk, if there is one, and then the references."""
+    from caim.site.model import load_site
+    from caim.stream.recording import recording_of
+
     if len(arguments.files) > 1:
         raise ValueError("give one site file that lists the captures, or else scenes alone")
     site, walk = load_site(arguments.files[0]), []

@@ -1,4 +1,7 @@
-"""The command line's options. Values are checked where they are used."""
+"""The command line. Each command is a module with `add_options` and `run`.
+
+Those modules import the library inside their functions, so that --help needs no NumPy.
+"""
 
 import argparse
 import re
@@ -25,21 +28,22 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"caim {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, module, summary in (
-        ("demo", "scenes", "simulate, solve, and draw the result"),
-        ("init", "sites", "write a commented site file"),
-        ("check", "sites", "hold a site file against its captures, and draw it"),
-        ("estimate", "solving", "the bearing of a far source"),
-        ("locate", "solving", "the position of a near source"),
-        ("track", "track", "follow moving sources, in recorded or live captures"),
-        ("calibrate", "calibrate", "fit the arrays to a walk, or to known places"),
-        ("simulate", "scenes", "write a simulated scene"),
-        ("evaluate", "studies", "compare methods over many simulated scenes"),
-        ("reproduce", "studies", "write the paper's tables and figures beside ours"),
+    for name, summary in (
+        ("demo", "simulate, solve, and draw the result"),
+        ("init", "write a commented site file"),
+        ("check", "hold a site file against its captures, and draw it"),
+        ("estimate", "the bearing of a far source"),
+        ("locate", "the position of a near source"),
+        ("track", "follow moving sources, in recorded or live captures"),
+        ("calibrate", "fit the arrays to a walk, or to known places"),
+        ("simulate", "write a simulated scene"),
+        ("evaluate", "compare methods over many simulated scenes"),
+        ("reproduce", "write the paper's tables and figures beside ours"),
     ):
         command = commands.add_parser(name, help=summary, description=f"caim {name}: {summary}.")
-        command.set_defaults(module=module)
-        getattr(import_module(f"caim.cli.options.{module}"), name)(command)
+        module = import_module(f"caim.cli.{name}")
+        command.set_defaults(run=module.run)
+        module.add_options(command)
         command.add_argument(
             "--force",
             action="store_true",

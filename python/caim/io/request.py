@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from caim._checks import as_count, as_finite, choose
+from caim._text import read_text
 from caim._types import Floats
 from caim.io.axis_names import Axes, as_axes
 from caim.io.bluetooth.switching import as_pattern, as_polarisations, as_slot
 from caim.io.sdr.datatypes import as_datatype
-from caim.io.text import read_text
 
 MAX_SAMPLES = 100_000_000
 # Below these, the number was surely meant in GHz or MHz.

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from caim._checks import choose
+from caim._text import read_text
 from caim.errors import warn
-from caim.io.text import read_text
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -12,8 +12,8 @@ from caim._types import Floats, Integers
 from caim.errors import warn
 from caim.io.capture import Capture
 from caim.io.wifi import SEQUENCE_PERIOD
-from caim.site.recording import Recording, joined_packets, with_packets
 from caim.stream.clocks import Clocks, Timetable
+from caim.stream.recording import Recording, joined_packets, with_packets
 
 MATCHES = ("timestamp", "start", "sequence", "order")
 _WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "esp32")

@@ -9,9 +9,9 @@ import numpy as np
 
 from caim.errors import holding_notes, warn
 from caim.io.capture import Capture
-from caim.site.recording import with_packets
 from caim.stream.clocks import Clocks
 from caim.stream.pairing import Batch, Frame, Matcher, Windowing
+from caim.stream.recording import with_packets
 from caim.stream.site_sources import Inputs
 
 MOST_TRANSMITTERS = 64

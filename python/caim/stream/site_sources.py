@@ -10,8 +10,8 @@ from caim.errors import blaming, warn
 from caim.io.capture import Capture
 from caim.io.reading import read
 from caim.site.model import Receiver, Site, files_of
-from caim.site.recording import Recording, calibrated, scene_or_site, wired
 from caim.stream.open_stream import open_stream
+from caim.stream.recording import Recording, calibrated, scene_or_site, wired
 from caim.stream.sources import Stream, WholeStream
 
 

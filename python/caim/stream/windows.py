@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from caim.site.recording import Recording
 from caim.stream.pairing import Matcher, Windowing
+from caim.stream.recording import Recording
 
 MOST_WINDOWS = 200_000
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from caim._text import is_text, preview
 from caim._types import Complexes, Floats, Integers
 from caim.io.axis_names import AXIS_ORDER
 from caim.io.capture import Capture
@@ -13,7 +14,6 @@ from caim.io.formats.csv_columns import COMPLEX_CELL, Columns, interpret, number
 from caim.io.formats.csv_table import Table, find_data
 from caim.io.request import Request
 from caim.io.stored import Variable, join
-from caim.io.text import is_text, preview
 from caim.io.variables import capture_from
 
 

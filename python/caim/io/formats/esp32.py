@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from caim._text import _unicode_encoding, is_text, preview
 from caim._types import Complexes, Floats, Integers
 from caim.io import wifi
 from caim.io.capture import Capture
 from caim.io.packet_files import read_packets
 from caim.io.packets import Kind, Packet, Parser, Rows, VariantError, as_complex
 from caim.io.request import Request
-from caim.io.text import _unicode_encoding, is_text, preview
 
 # Where the tools put these fields; a header row takes precedence. The C5, C6 and C61 print short
 # rows, with one training field.

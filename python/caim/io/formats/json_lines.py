@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from caim._text import MAX_TEXT_BYTES, is_text, preview
 from caim._types import Complexes
 from caim.io.capture import Capture
 from caim.io.request import Request
 from caim.io.stored import Variable
-from caim.io.text import MAX_TEXT_BYTES, is_text, preview
 from caim.io.variables import NAMES, capture_from
 
 _INTERLEAVED = ("samples", "iq", "iq_samples")

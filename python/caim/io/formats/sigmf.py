@@ -8,12 +8,12 @@ from itertools import accumulate
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from caim._text import is_text, preview
 from caim.io.capture import Capture
 from caim.io.formats.sigmf_collection import side_by_side
 from caim.io.formats.sigmf_recording import Dataset, Recording, number, parsed, recording_of
 from caim.io.request import Request, as_band
 from caim.io.sdr.sampling import capture_of
-from caim.io.text import is_text, preview
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_METADATA_BYTES = 16 * 2**20

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import caim
-from caim.cli import reports
-from caim.cli.reports import Result
-from caim.site.recording import Recording
+from caim.cli.shared import reports
+from caim.cli.shared.reports import Result
+from caim.stream.recording import Recording
 
 
 @dataclass(frozen=True)

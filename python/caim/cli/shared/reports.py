@@ -8,7 +8,7 @@ import numpy as np
 from caim.geometry import from_compass, wrap_angle
 from caim.results import Estimate, Fix
 from caim.scene import true_angles
-from caim.site.recording import Recording
+from caim.stream.recording import Recording
 from caim.tables import text_table
 from caim.tracking.points import BearingPoint, Point
 

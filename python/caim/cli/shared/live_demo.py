@@ -8,12 +8,12 @@ from functools import partial
 from caim._checks import as_count, as_finite, as_seed
 from caim.channel import Radios, Room, simulate_walk
 from caim.cli import say
-from caim.cli.options.track import USUAL_ADDRESS
-from caim.cli.output import check_outputs, check_plot
-from caim.cli.rows import Rows
-from caim.cli.track import Run, in_real_time, served
-from caim.site.recording import from_scene
+from caim.cli.shared.options import USUAL_ADDRESS
+from caim.cli.shared.output import check_outputs, check_plot
+from caim.cli.shared.rows import Rows
+from caim.cli.shared.tracking import Run, in_real_time, served
 from caim.stream.pairing import Frame
+from caim.stream.recording import from_scene
 from caim.tracking.tracker import Tracker
 
 RATE, USUAL_SECONDS = 10, 3600

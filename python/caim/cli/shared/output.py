@@ -9,7 +9,7 @@ from typing import Any
 
 from caim._files import check_writable, is_stream, write_text
 from caim.cli import say
-from caim.cli.kinds import FOREIGN_SUFFIXES, KINDS, Kind, kind_named_by
+from caim.cli.shared.kinds import FOREIGN_SUFFIXES, KINDS, Kind, kind_named_by
 from caim.errors import MissingExtraError, require
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json"}

@@ -1,42 +1,32 @@
-"""`caim init` and `caim check`."""
+"""`caim check`."""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import caim
-from caim._files import write_text
-from caim.cli import reports, say
-from caim.cli.output import check_outputs, check_plot, draw
-from caim.geometry import from_compass
-from caim.site import template
-from caim.site.checkup import Checkup, check_site
-from caim.site.recording import Recording, read_site
+from caim.cli import say
+from caim.cli.shared.output import check_outputs, check_plot, draw
 from caim.tables import text_table
 
-
-def init(arguments: Namespace) -> None:
-    """Write a site file, and with --example captures for it."""
-    path, captures = arguments.file, arguments.captures or []
-    names = (*template.EXAMPLE_FILES, *template.WALK_FILES, template.WALK_SITE)
-    examples = [path.parent / name for name in names * arguments.example]
-    check_outputs(site=path, inputs=captures, force=arguments.force)
-    for file in examples:
-        if file.exists() and not arguments.force:
-            raise FileExistsError(f"{file} exists; choose another folder, or pass --force")
-    check_outputs(*examples, site=path, force=True)
-    text = template.site_text(path.parent, captures)
-    if arguments.example:
-        template.write_example_captures(path.parent)
-        template.write_example_walk(path.parent)
-        standing = ", ".join(map(str, examples[: len(template.EXAMPLE_FILES)]))
-        say(f"wrote {standing}, of a source at {template.EXAMPLE_SOURCE}")
-        say(f"wrote {examples[-1]} and its captures, of an uncalibrated walk; it says what to try")
-    write_text(path, text)
-    todo = "" if arguments.example else "enter each array's layout, position and orientation, then "
-    say(f"wrote {path}; {todo}run: caim check {path}")
+if TYPE_CHECKING:
+    from caim.cli.shared.checkup import Checkup
+    from caim.stream.recording import Recording
 
 
-def check(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, nargs="?", default=Path("site.toml"), help="(site.toml)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="(the site's name, with .png)")
+
+
+def run(arguments: Namespace) -> None:
     """Print what each array holds and hears, and draw the site."""
+    from caim.cli.shared import reports
+    from caim.cli.shared.checkup import check_site
+    from caim.stream.recording import read_site
+
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)
     recording = read_site(arguments.file)
@@ -51,6 +41,8 @@ def check(arguments: Namespace) -> None:
 
 
 def _array_table(recording: Recording, found: Checkup) -> str:
+    from caim.geometry import from_compass
+
     bearing = "compass" if recording.compass else "bearing"
     header = ["array", "format", "antennas", "subcarriers", "packets", "MHz", "spacing (wl)"]
     rows = []

@@ -17,7 +17,7 @@ from caim.observations import neighbour_distances
 from caim.position.locate import locate
 from caim.results import Estimate, Fix
 from caim.site.hints import could_be_radians, region_hint, typed_angles
-from caim.site.recording import Recording
+from caim.stream.recording import Recording
 
 CHECKED_PACKETS = 200
 # Past this many wavelengths between neighbours, a line has aliases well inside its view.

@@ -11,11 +11,18 @@ import numpy as np
 
 from caim.batch import map_frames
 from caim.cli import say
-from caim.cli.inputs import Sample, feed_of, is_endless, is_live, noting_calibration, with_progress
-from caim.cli.output import draw, format_of
-from caim.cli.reports import Result
-from caim.cli.rows import Rows
-from caim.cli.solver import Solver
+from caim.cli.shared.inputs import (
+    Sample,
+    feed_of,
+    is_endless,
+    is_live,
+    noting_calibration,
+    with_progress,
+)
+from caim.cli.shared.output import draw, format_of
+from caim.cli.shared.reports import Result
+from caim.cli.shared.rows import Rows
+from caim.cli.shared.solver import Solver
 from caim.observations import NoSignalError
 from caim.results import Fix
 from caim.stream.pairing import Frame, Windowing

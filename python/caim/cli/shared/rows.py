@@ -13,7 +13,8 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 from caim._files import is_stream
-from caim.cli import reports, say
+from caim.cli import say
+from caim.cli.shared import reports
 from caim.tables import csv_line, text_line
 
 NUMBER_WIDTH = 7

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from caim.io.text import preview
+from caim._text import preview
 
 _PROBE_BYTES = 2**16
 # The first line of each result, as a table, CSV or JSON, holds all the words of one entry.

@@ -9,9 +9,9 @@ from tqdm import tqdm
 
 from caim.calibration.model import as_calibration
 from caim.cli import say
-from caim.cli.output import check_outputs, check_plot
+from caim.cli.shared.checkup import uncalibrated_note
+from caim.cli.shared.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
-from caim.site.checkup import uncalibrated_note
 from caim.stream.live import LiveFeed
 from caim.stream.pairing import Frame, Windowing
 from caim.stream.recorded import Feed

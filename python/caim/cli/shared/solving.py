@@ -1,4 +1,4 @@
-"""`caim estimate` and `caim locate`."""
+"""Solving and printing, for `caim estimate` and `caim locate`."""
 
 import json
 from argparse import Namespace
@@ -7,27 +7,17 @@ from dataclasses import replace
 from typing import Any
 
 import caim
-from caim.cli import reports, say
-from caim.cli.inputs import checked_inputs, region_of, source_count
-from caim.cli.output import draw, emit, format_of
-from caim.cli.reports import Result
-from caim.cli.solver import Solver
-from caim.cli.windows import solve_windows
-from caim.site.checkup import outside_region, uncalibrated_note
-from caim.site.recording import Recording, recording_of
+from caim.cli import say
+from caim.cli.shared import reports
+from caim.cli.shared.checkup import outside_region, uncalibrated_note
+from caim.cli.shared.inputs import source_count
+from caim.cli.shared.output import draw, emit, format_of
+from caim.cli.shared.reports import Result
+from caim.cli.shared.solver import Solver
+from caim.cli.shared.windows import solve_windows
+from caim.stream.recording import Recording, recording_of
 from caim.stream.site_sources import Inputs
 from caim.tables import csv_table
-
-
-def estimate(arguments: Namespace) -> None:
-    """Print the bearings, whole or in windows."""
-    _run(arguments, checked_inputs(arguments), {"elevation": arguments.elevation})
-
-
-def locate(arguments: Namespace) -> None:
-    """Print the positions, whole or in windows."""
-    inputs = checked_inputs(arguments)
-    _run(arguments, inputs, {"region": region_of(arguments, inputs)})
 
 
 def draw_result(path: Any, recording: Recording, result: Result | Sequence[Result]) -> None:
@@ -48,7 +38,8 @@ def draw_result(path: Any, recording: Recording, result: Result | Sequence[Resul
     )
 
 
-def _run(arguments: Namespace, inputs: Inputs, options: dict[str, Any]) -> None:
+def solve_and_print(arguments: Namespace, inputs: Inputs, options: dict[str, Any]) -> None:
+    """Whole or in windows, with these keywords of `caim.estimate` or `caim.locate`."""
     options |= {"method": arguments.method, "seed": arguments.seed}
     solver = Solver(options, source_count(arguments.sources), arguments.sources is not None)
     if arguments.window is not None or arguments.packets is not None:

@@ -1,0 +1,120 @@
+"""`caim demo`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import caim
+from caim.cli import say
+from caim.cli.shared.options import SWEEPS, add_serve, given_settings
+from caim.cli.shared.output import check_outputs, check_plot, draw
+from caim.tables import text_table
+
+if TYPE_CHECKING:
+    from caim.cli.shared import reports
+    from caim.evaluation.setting import Setting
+    from caim.scene import Scene
+
+ROOM_DEMO = {"scenario": "room", "snr": 20, "snapshots": 3, "blocked": 2}
+SEVERAL_DEMO = {"snr": 20, "snapshots": 10, "blocked": 0}
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--room", action="store_true", help="a position in a geometric room")
+    parser.add_argument("--blocked", type=int, help="arrays that hear a reflection (0; room: 2)")
+    parser.add_argument("--snr", type=float, help="dB in one sample (0; room or sources: 20)")
+    parser.add_argument("--sources", type=int, metavar="N", help=SWEEPS["sources"][1])
+    parser.add_argument("--count", help="the method is given that number, or auto (given)")
+    parser.add_argument("--method", default="caim", help="as for estimate or locate (caim)")
+    parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room].png)")
+    group = parser.add_argument_group("live")
+    group.add_argument("--live", action="store_true", help="track a simulated walk on a page")
+    add_serve(group)
+    group.add_argument("--seconds", type=float, help="of that walk (3600)")
+
+
+def run(arguments: Namespace) -> None:
+    """Solve one simulated scene, and hold the result against the truth."""
+    from caim._checks import as_seed
+    from caim.cli.shared import reports
+    from caim.cli.shared.live_demo import walk_demo
+    from caim.cli.shared.solving import draw_result
+    from caim.evaluation.setting import Setting
+    from caim.evaluation.trials import checked_method, solve
+    from caim.stream.recording import from_scene
+
+    if arguments.live or arguments.serve:
+        return walk_demo(arguments)
+    if arguments.seconds is not None:
+        raise ValueError("--seconds applies to a walk; add --live")
+    figure = arguments.plot or Path("caim-demo-room.png" if arguments.room else "caim-demo.png")
+    check_plot(arguments.plot)
+    check_outputs(figure=figure, force=arguments.force)
+    usual: dict[str, Any] = ROOM_DEMO if arguments.room else {}
+    usual = usual | SEVERAL_DEMO if (arguments.sources or 1) > 1 else usual
+    setting = Setting(**usual | given_settings(arguments))
+    scene = setting.scene(as_seed(arguments.seed))
+    results = solve(setting, scene, checked_method(arguments.method, setting.task))
+    say(_caption(setting, scene))
+    if not setting.several:
+        recording = from_scene(scene)
+        print(reports.described(results[0], recording), flush=True)
+        draw_result(figure, recording, results[0])
+        return None
+    print(_compared(setting, scene, results), flush=True)
+    inputs = (scene.arrays, scene.csi, scene.frequency, results)
+    if results and arguments.room:
+        draw(figure, lambda plots: plots.floor_plan(*inputs, truth=scene.sources))
+    elif results:
+        draw(figure, lambda plots: plots.bearing_figure(*inputs, truth=scene.bearings))
+    return None
+
+
+def _caption(setting: Setting, scene: Scene) -> str:
+    from caim.channel.simulation import GEOMETRIC
+
+    channel = f"WINNER II {setting.scenario}"
+    if setting.scenario == GEOMETRIC:
+        channel = f"a concrete room of 14 x 9 x 3 m, {setting.radios} radios"
+    packets = scene.csi[0].shape[-1]
+    sources = f"{setting.sources} sources taking turns, " * (setting.sources > 1)
+    return (
+        f"{setting.arrays} arrays of {setting.elements} elements, {channel}, {sources}"
+        f"{setting.snr:g} dB, {'one packet' if packets == 1 else f'{packets} packets'} of "
+        f"{setting.subcarriers} subcarriers{'' if setting.several else '; angles in degrees'}"
+    )
+
+
+def _compared(setting: Setting, scene: Scene, results: Sequence[reports.Result]) -> str:
+    """A line for each answer with the source that it matches, then one for each source left."""
+    import numpy as np
+
+    from caim.cli.shared import reports
+    from caim.evaluation.sets import REACH, score_set
+    from caim.evaluation.trials import distances
+
+    def shown(place: Any) -> str:
+        return ", ".join(map(reports.number, np.atleast_1d(place)[:2]))
+
+    apart, unit = distances(scene, results), "deg" if scene.source is None else "m"
+    score, truths = score_set(apart, setting.task), list(scene.bearings or scene.sources)
+    sources = {answer: source for source, answer in score.matches.items()}
+    rows = []
+    for index, result in enumerate(results):
+        place = result.position if isinstance(result, caim.Fix) else result.bearing
+        row = [shown(place), reports.number(result.std), int(result.agree.sum()), "-", "-"]
+        if index in sources:
+            row[3:] = shown(truths[sources[index]]), reports.number(apart[sources[index], index])
+        rows.append(row)
+    left = [truth for index, truth in enumerate(truths) if index not in score.matches]
+    rows += [["-", "-", "-", shown(truth), "-"] for truth in left]
+    header = [f"{setting.task} ({unit})", "std", "arrays agreeing", "truth", "error"]
+    return (
+        f"{text_table(header, rows)}\n\n{setting.sources - score.missed} of {setting.sources} "
+        f"found within {REACH[setting.task][0]:g} {unit}, {score.false_sources} false, "
+        f"OSPA {score.ospa:.2f} {unit}"
+    )

@@ -1,0 +1,232 @@
+"""The arrays of a site or a scene with their samples, ready for the estimators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from caim._files import StrPath
+from caim._text import is_text
+from caim._types import Complexes
+from caim.arrays import Array
+from caim.calibration.model import Calibration, Correction
+from caim.errors import blaming
+from caim.io.capture import Capture
+from caim.io.reading import format_of, head_of, read
+from caim.io.scene import is_scene, load_scene
+from caim.observations import observe
+from caim.region import RegionLike
+from caim.scene import Scene
+from caim.site.model import Receiver, Site, Source, files_of, load_site
+
+_PER_PACKET = ("packet_frequency", "timestamps", "sequence", "transmitter")
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What `caim.read_site` returns.
+
+    Attributes:
+        arrays, csi, frequency, region, calibration: The arguments of `estimate` and `locate`.
+        captures: One per array, in its element order and caim's sign convention.
+        compass: The file gives compass bearings.
+        truth: The scene, where the file is one.
+        files: All that was read.
+    """
+
+    arrays: tuple[Array, ...]
+    captures: tuple[Capture, ...]
+    region: RegionLike | None = None
+    calibration: Calibration | None = None
+    compass: bool = False
+    truth: Scene | None = None
+    files: tuple[Path, ...] = ()
+
+    @property
+    def csi(self) -> list[Complexes]:
+        """Each array's samples."""
+        return [c.csi if c.packet_frequency is None else c.csi[:, 0] for c in self.captures]
+
+    @property
+    def frequency(self) -> list[Any]:
+        """Each array's frequencies."""
+        return [
+            c.frequency if c.packet_frequency is None else c.packet_frequency for c in self.captures
+        ]
+
+    def with_packets(self, packets: Sequence[Any]) -> "Recording":
+        """Keep some packets of each array, given by a slice or by indices."""
+        return replace(self, captures=tuple(map(with_packets, self.captures, packets)))
+
+    def thinned(self, most: int) -> "Recording":
+        """Keep at most so many evenly spread packets of each array."""
+        steps = [-(-capture.csi.shape[2] // most) for capture in self.captures]
+        return self.with_packets([slice(None, None, max(step, 1)) for step in steps])
+
+
+def read_site(path: StrPath, *, calibrate: bool = True) -> Recording:
+    """Read a site file with its captures and calibration, or a scene file.
+
+    Args:
+        path: The file. Paths in a site file are relative to its folder.
+        calibrate: Whether to load the calibration that the file names.
+
+    Returns:
+        The arrays with their samples, as `estimate` and `locate` take them.
+
+    Example:
+        >>> import caim
+        >>> scene = caim.channel.simulate(caim.channel.paper_arrays(), bearing=175, snapshots=6)
+        >>> caim.save_scene(scene, "scene.npz")
+        >>> [csi.shape for csi in read_site("scene.npz").csi][0]
+        (8, 1, 6)
+    """
+    site = scene_or_site(Path(path))
+    if isinstance(site, Recording):
+        return site
+    recording = recording_of(site, [receiver.capture for receiver in site.receivers])
+    return calibrated(recording, site) if calibrate else recording
+
+
+def scene_or_site(file: Path) -> Recording | Site:
+    """A scene with its samples, or a site file without them."""
+    if not file.exists():
+        raise FileNotFoundError(f"{file} does not exist; caim init writes a site file")
+    if file.is_dir():
+        raise IsADirectoryError(f"{file} is a folder; give a site file, which caim init writes")
+    # A pipe can be read only once, so it goes straight to the site's parser.
+    if file.is_file():
+        if is_scene(file):
+            return replace(from_scene(load_scene(file)), files=(file,))
+        _refuse_other_files(file)
+    return load_site(file)
+
+
+def calibrated(recording: Recording, site: Site) -> Recording:
+    """With the calibration that the site file names."""
+    named = (receiver.calibration for receiver in site.receivers if receiver.calibration)
+    return replace(recording, calibration=_calibration(site), files=(*recording.files, *named))
+
+
+def _refuse_other_files(file: Path) -> None:
+    head = head_of(file)
+    if file.suffix.lower() != ".toml" and format_of(head) not in {None, "csv"}:
+        raise ValueError(
+            f"{file} is a capture, which does not say where its antennas are; "
+            f"describe them in a site file: caim init --captures {file}"
+        )
+    if not is_text(head):
+        raise ValueError(f"{file} is no site file, scene or capture; caim init writes a site file")
+
+
+def from_scene(scene: Scene) -> Recording:
+    """A scene's samples as captures."""
+    observe(scene.arrays, scene.csi, scene.frequency)
+    hertz, captures = np.atleast_1d(scene.frequency).astype(float), []
+    carrier = float(hertz.mean())
+    for csi in scene.csi:
+        if csi.ndim == 3:
+            captures.append(Capture(csi, hertz, carrier=carrier))
+        else:
+            hops = hertz if len(hertz) > 1 else None
+            samples = csi.reshape(len(csi), 1, -1)
+            captures.append(Capture(samples, np.array([carrier]), None, carrier, hops))
+    return Recording(scene.arrays, tuple(captures), scene.region, truth=scene)
+
+
+def recording_of(site: Site, files: Sequence[Source | None]) -> Recording:
+    """Read one file for each of the site's arrays."""
+    captures = []
+    for receiver, file in zip(site.receivers, files, strict=True):
+        with blaming(f"{site.path}: array {receiver.array.name!r}"):
+            captures.append(_capture(receiver, file))
+    read_from = files_of([site.path, *files])
+    return Recording(site.arrays, tuple(captures), site.region, None, site.compass, None, read_from)
+
+
+def _capture(receiver: Receiver, source: Source | None) -> Capture:
+    if source is None and receiver.address:
+        raise ValueError(
+            f"its packets arrive on {receiver.address}, and never end; "
+            "use caim track, or --window or --packets"
+        )
+    if source is None:
+        raise ValueError('it has no capture; add capture = "FILE"')
+    try:
+        capture = read(source, **receiver.options)
+    except OSError as error:
+        raise ValueError(error) from None
+    return wired(replace(receiver, capture=source, address=None), capture)
+
+
+def wired(receiver: Receiver, capture: Capture) -> Capture:
+    """A receiver's packets in its array's element order, caim's sign and the site's time."""
+    file = receiver.address or ", ".join(map(str, files_of([receiver.capture])))
+    if capture.frequency is None:
+        raise ValueError(f"{file} does not state its carrier; add it in hertz: carrier = 5.32e9")
+    antennas, elements, order = len(capture.csi), len(receiver.array), receiver.order
+    if antennas == 1:
+        raise ValueError(
+            f"{file} has one antenna, and direction shows only in the phase between antennas; "
+            "capture two or more on one receiver"
+        )
+    if order is not None and max(order) >= antennas:
+        raise ValueError(
+            f"element_order names antenna {max(order)}, but {file} has {antennas}, counted from 0"
+        )
+    if order is None and antennas != elements:
+        raise ValueError(
+            f"its layout has {elements} elements but {file} has {antennas} antennas; correct the "
+            "layout, pick antennas with element_order, or name the axes under [array.read]"
+        )
+    csi = capture.csi if order is None else capture.csi[list(order)]
+    times = None if capture.timestamps is None else capture.timestamps + receiver.clock_offset
+    return replace(capture, csi=csi.conj() if receiver.conjugate else csi, timestamps=times)
+
+
+def _calibration(site: Site) -> Calibration | None:
+    """One calibration from the files that the arrays name."""
+    loaded: dict[Path, Calibration] = {}
+    for file in filter(None, (receiver.calibration for receiver in site.receivers)):
+        if not file.exists():
+            raise FileNotFoundError(
+                f"{site.path}: the calibration {file} does not exist; make it with caim calibrate"
+            )
+        loaded[file] = loaded.get(file) or Calibration.load(file)
+    corrections = []
+    for index, receiver in enumerate(site.receivers):
+        array, count = receiver.array, len(receiver.array)
+        correction = Correction(None, (0.0,) * count, (1.0,) * count)
+        if receiver.calibration is not None:
+            own = loaded[receiver.calibration]
+            place = (0, 1) if len(own.corrections) == 1 else (index, len(site.receivers))
+            with blaming(receiver.calibration):
+                correction = own.correction_for(array, *place)
+        corrections.append(replace(correction, name=array.name))
+    frequencies = [each.frequency for each in loaded.values()]
+    return Calibration(tuple(corrections), float(np.mean(frequencies))) if loaded else None
+
+
+def joined_packets(first: Capture, second: Capture) -> Capture:
+    """The packets of two captures of one kind, with the columns that both have."""
+    pairs = {name: (getattr(first, name), getattr(second, name)) for name in _PER_PACKET}
+    columns: dict[str, Any] = {
+        name: None if a is None or b is None else np.concatenate([a, b])
+        for name, (a, b) in pairs.items()
+    }
+    return replace(second, csi=np.concatenate([first.csi, second.csi], axis=2), **columns)
+
+
+def with_packets(capture: Capture, packets: Any) -> Capture:
+    """Keep the packets that a slice, indices or flags choose."""
+    columns = {
+        name: values[packets]
+        for name in _PER_PACKET
+        if (values := getattr(capture, name, None)) is not None
+    }
+    csi = capture.csi[:, :, packets]
+    if not csi.size:
+        columns["packet_frequency"] = None
+    return replace(capture, csi=csi, **columns)
