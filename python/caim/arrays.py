@@ -187,14 +187,6 @@ class Array:
         return (np.asarray(angles) - low + 1e-9) % 360 <= high - low + 2e-9
 
 
-def separation(array: Array, first: Floats, second: Floats) -> float:
-    """Degrees between two unit vectors, as far as the array tells them apart."""
-    own, other = (array.unit_axes @ first).tolist(), (array.unit_axes @ second).tolist()
-    # What lies outside the array's line or plane counts by its length alone.
-    ends = [[*part, math.sqrt(max(1 - math.hypot(*part) ** 2, 0))] for part in (own, other)]
-    return math.degrees(2 * math.asin(min(math.dist(*ends) / 2, 1)))
-
-
 def as_point(value: ArrayLike, what: str) -> Floats:
     """Check (x, y) or (x, y, z), and return (x, y, z)."""
     point = _real_array(value, what)

@@ -96,17 +96,10 @@ def grid_size(step: float, span: float, elements: Sequence[int], bands: Sequence
     return round(span / step)
 
 
-def ring_manifold(
-    elements: Floats,
-    frequency: float,
-    span: float,
-    bins: int,
-    elevation: float = 0.0,
-    curvature: float = 0.0,
-) -> _core.Manifold:
+def ring_manifold(elements: Floats, frequency: float, span: float, bins: int) -> _core.Manifold:
     """Responses at `bins` angles from -span / 2. Calls and arrays with one geometry share it."""
     build = _cached_ring if len(elements) * bins <= CACHED_MANIFOLD_ENTRIES else _ring
-    return build(elements.tobytes(), frequency, span, bins, elevation, curvature)
+    return build(elements.tobytes(), frequency, span, bins)
 
 
 def ring_angles(span: float, bins: int) -> Floats:
@@ -114,10 +107,8 @@ def ring_angles(span: float, bins: int) -> Floats:
     return span * np.arange(bins) / bins - span / 2
 
 
-def _ring(
-    elements: bytes, frequency: float, span: float, bins: int, elevation: float, curvature: float
-) -> _core.Manifold:
-    fronts = wavefronts(direction(ring_angles(span, bins), elevation), curvature)
+def _ring(elements: bytes, frequency: float, span: float, bins: int) -> _core.Manifold:
+    fronts = wavefronts(direction(ring_angles(span, bins)))
     return _core.Manifold(np.frombuffer(elements).reshape(-1, 3), fronts, wavenumber(frequency))
 
 

@@ -45,12 +45,6 @@ def direction(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
     return unit
 
 
-def sphere_directions(count: int) -> Floats:
-    """(count, 3) unit vectors spread evenly over the sphere, on a golden-angle spiral."""
-    index = np.arange(count) + 0.5
-    return direction(180 * (3 - 5**0.5) * index, np.degrees(np.arcsin(2 * index / count - 1)))
-
-
 def azimuth_of(vectors: Floats) -> Floats:
     """Degrees counter-clockwise from +x of vectors (..., 2 or 3)."""
     return np.degrees(np.arctan2(vectors[..., 1], vectors[..., 0]))

@@ -39,12 +39,6 @@ class Region:
         """(3, 3) that of a source that could be anywhere in it."""
         return np.diag(np.ptp(self.limits, axis=1) ** 2 / 12)
 
-    def place(self, coordinates: Floats) -> Floats:
-        """Points (..., 3) from their free coordinates (..., D)."""
-        points = np.broadcast_to(self.limits[:, 0], (*coordinates.shape[:-1], 3)).copy()
-        points[..., self.free] = coordinates
-        return points
-
     def around(self, point: Floats, reach: float) -> "Region":
         """The part within `reach` of a point along each axis."""
         return Region(

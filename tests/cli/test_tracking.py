@@ -7,7 +7,7 @@ import pytest
 from moving_captures import CLOCKS, intel_records, place, write_captures
 
 import caim
-from caim.cli import inputs
+from caim.cli.shared import inputs
 from caim.cli.shared.rows import Rows
 from caim.io import packet_files
 from caim.stream.pairing import Windowing

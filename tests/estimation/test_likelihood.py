@@ -12,8 +12,7 @@ from estimation.plain_model import CHOSEN, MODEL, density
 from reference import CARRIER, HALF_WAVE, SUBCARRIERS, noise, received, spherical_wave
 
 import caim
-from caim import anneal
-from caim.estimation.gating import gated_snapshots
+from caim import _core, anneal
 from caim.estimation.sites import MOST_SITES, SiteCache
 from caim.estimation.solving import log_likelihood
 from caim.estimation.spaces import Bearings, Positions
@@ -81,12 +80,13 @@ def test_the_gate_is_the_best_linear_filter_of_the_likeliest_delay_model():
     channel = noise(rng, 400, 30) @ np.linalg.cholesky(true).T
     late = channel * np.exp(-2j * np.pi * 3.3 * x)
     array = caim.Array.ura(20, 20, HALF_WAVE / 10)
-    (found,) = gated_snapshots(observe([array], [late[..., None]], SUBCARRIERS)[0][0])
+    observation = observe([array], [late[..., None]], SUBCARRIERS)[0][0]
+    ((values, _, variance),) = _core.gate(observation, array.radius, None)
     weights = np.linalg.solve(true, np.ones(30))
     expected = channel @ weights.conj() / weights.sum()
-    gain = np.vdot(expected, found.values) / np.vdot(expected, expected)
-    assert np.linalg.norm(found.values / gain - expected) < 0.05 * np.linalg.norm(expected)
-    assert found.variance / abs(gain) ** 2 == pytest.approx(1 / weights.sum().real - 1, rel=0.15)
+    gain = np.vdot(expected, values) / np.vdot(expected, expected)
+    assert np.linalg.norm(values / gain - expected) < 0.05 * np.linalg.norm(expected)
+    assert variance / abs(gain) ** 2 == pytest.approx(1 / weights.sum().real - 1, rel=0.15)
 
 
 def test_the_method_page_names_each_fitted_constant():

@@ -10,12 +10,10 @@ from caim.bands import grid_size, ring_angles
 from caim.baselines.detection import is_detected
 from caim.baselines.snapshots import Snapshots
 from caim.estimation.options import Options
+from caim.estimation.spaces import Bearings
 from caim.geometry import direction, steering, wavefronts, wrap_angle, wrap_bearing
 from caim.observations import Observation
 
-USUAL_STEP = 0.25
-# The most phase, in radians, that one step may turn at the farthest element.
-STEP_PHASE = 0.4
 # An ambiguity's responses lose less than this share of their likeness, over all the arrays.
 AMBIGUOUS_LOSS = 0.015
 MOST_AMBIGUITIES = 64
@@ -34,16 +32,10 @@ class AzimuthGrid:
     def __init__(self, observations: Sequence[Observation], options: Options) -> None:
         self.data = [Snapshots.of(observation) for observation in observations]
         self.arrays = [observation.array for observation in observations]
-        if all(np.abs(array.offsets[:, :2]).max() < 1e-6 * array.radius for array in self.arrays):
-            raise ValueError(
-                "every array is a vertical line, which hears no bearing; turn one level"
-            )
-        step = options.step
-        if step is None:
-            size = max(each.wavenumber * each.array.radius for each in self.data)
-            step = USUAL_STEP / np.ceil(np.radians(USUAL_STEP) * size / STEP_PHASE)
+        hertz = [each.bands[-1].nominal for each in self.data]
+        step = 360 / Bearings(options.step).grid(self.arrays, hertz)[1]
         bins = grid_size(step, 360.0, [len(array) for array in self.arrays], [1] * len(self.data))
-        self.step, self.elevation = float(step), options.elevation or 0.0
+        self.step, self.elevation = step, options.elevation or 0.0
         self.bearings = ring_angles(360.0, bins)
         self.fronts = self.fronts_at(self.bearings)
         self.orientations = np.array([array.orientation for array in self.arrays])

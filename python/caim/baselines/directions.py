@@ -53,7 +53,7 @@ class Bins:
             outdone |= np.abs(self.phases - self.phases[index]).max(axis=1) < PEAK_REACH
 
     def _refined(self, spectrum: Spectrum, front: Floats) -> Floats:
-        axes = _unit_axes(self.array)[:2]
+        axes = self.array.unit_axes[:2]
         across = axes - np.outer(axes @ front[:3], front[:3])
         # Towards the array's own line or plane, a direction must turn farther to move the phases.
         turns = across / np.maximum((across**2).sum(axis=1, keepdims=True), 0.05)
@@ -77,22 +77,19 @@ def sees(array: Array, points: Floats) -> Flags:
     return array.sees(array.angle_to(points))
 
 
-def misses(array: Array, heard: Floats, points: Floats) -> Floats:
-    """(L, N) degrees from L heard unit vectors to N points, as far as the array tells them apart.
-
-    A point out of view misses by at least its angle from the view's edge.
-    """
-    axes = _unit_axes(array)
-    own, others = heard @ axes.T, wavefronts_to(points - array.centre)[:, :3] @ axes.T
+def separations(array: Array, first: Floats, second: Floats) -> Floats:
+    """(L, N) degrees from L unit vectors to N others, as far as the array tells them apart."""
+    own, others = first @ array.unit_axes.T, second @ array.unit_axes.T
     # What lies outside the array's line or plane counts by its length alone.
     outside = [np.sqrt(np.maximum(1 - (each**2).sum(axis=1), 0)) for each in (own, others)]
-    apart = np.degrees(np.arccos(np.clip(own @ others.T + np.outer(*outside), -1, 1)))
+    return np.degrees(np.arccos(np.clip(own @ others.T + np.outer(*outside), -1, 1)))
+
+
+def misses(array: Array, heard: Floats, points: Floats) -> Floats:
+    """The same to N points. One out of view misses by at least its angle from the view's edge."""
+    apart = separations(array, heard, wavefronts_to(points - array.centre)[:, :3])
     if array.field_of_view is None:
         return apart
     low, high = array.field_of_view
     turned = (array.angle_to(points) - low) % 360
     return np.maximum(apart, np.minimum(turned - (high - low), 360 - turned))
-
-
-def _unit_axes(array: Array) -> Floats:
-    return array.axes / np.linalg.norm(array.axes, axis=1, keepdims=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caim._types import Flags, Floats
-from caim.arrays import separation
+from caim.baselines.directions import separations
 from caim.estimation.warnings import region_notes
 from caim.geometry import azimuth_of, wrap_angle, wrap_bearing
 from caim.observations import Observation
@@ -73,7 +73,7 @@ class Placing:
             covariance=unknown if self.detected else region.uniform_covariance,
             angles=wrap_angle(azimuth_of(rays) - turns),
             own_angles=wrap_angle(azimuth_of(self.heard) - turns),
-            residuals=np.array(list(map(separation, arrays, self.heard, rays))),
+            residuals=np.ravel(list(map(separations, arrays, self.heard[:, None], rays[:, None]))),
             agree=np.array(self.agree, bool),
             ambiguities=(),
             region=region.limits,

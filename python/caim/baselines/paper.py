@@ -7,11 +7,12 @@ import numpy as np
 from caim._types import Floats
 from caim.annealer import solve
 from caim.bands import PHASE_TOLERANCE
-from caim.baselines.azimuths import USUAL_STEP, AzimuthGrid
+from caim.baselines.azimuths import AzimuthGrid
 from caim.baselines.findings import Finding
 from caim.baselines.fusion import finding_at, rays_of, separate_finding
 from caim.baselines.objectives import joint_objective
 from caim.estimation.options import Options
+from caim.estimation.spaces import USUAL_STEP
 from caim.geometry import direction, steering, wavefronts, wrap_angle
 from caim.observations import Observation
 

@@ -6,17 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caim import _core
-from caim._types import Floats
 from caim.arrays import Array
-from caim.bands import split_bands, unit_power
+from caim.baselines.snapshots import Snapshots
 from caim.calibration.model import CalibrationLike, observe_calibrated
 from caim.estimation.gating import gated
 from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
 from caim.estimation.spaces import Bearings
-from caim.geometry import direction, wavefronts, wavenumber
-from caim.observations import Csi, Frequency, Observation, as_arrays
+from caim.geometry import direction, wavefronts
+from caim.observations import Csi, Frequency, as_arrays
 from caim.results import Spectrum
 
 
@@ -64,14 +62,7 @@ def spectrum_of(
     fronts = wavefronts(direction(bearings, elevation))
     beams = np.full((2, len(as_arrays(arrays)), len(bearings)), np.nan)
     for each in observations:
-        beams[:, each.index] = _beam(each, fronts), _beam(gated(each), fronts)
+        beams[:, each.index] = [Snapshots.of(own).beams(fronts) for own in (each, gated(each))]
     points = np.radians(np.column_stack(np.broadcast_arrays(bearings, elevation, 0.0)))
     logs = log_likelihood(site, observations, points, 2 * np.pi / site.counts)
     return Spectrum(bearings, beams[0], beams[1], logs)
-
-
-def _beam(observation: Observation, fronts: Floats) -> Floats:
-    array, (columns, hertz) = observation.array, observation.snapshots()
-    bands = split_bands(unit_power(columns), hertz, array.radius)
-    scans = [_core.scan(array.offsets, fronts, wavenumber(b.frequency), b.snapshots) for b in bands]
-    return np.sum(scans, axis=0, dtype=float)

@@ -51,14 +51,15 @@ class View:
         self, tracker: Tracker, points: Sequence[Point], heard: Sequence[bool], dropped: int
     ) -> None:
         """Take a frame's outcome."""
-        now = time.monotonic()
+        now, is_seen = time.monotonic(), tracker.wants_answers or self._surface is None
+        surface = tracker.surface if is_seen else self._surface
         with self._lock:
             self._points.extend(points)
             self._updates.append(now)
             self._heard = [
                 now if own else last for own, last in zip(heard, self._heard, strict=True)
             ]
-            self._answers, self._surface, self._dropped = tracker.answers, tracker.surface, dropped
+            self._answers, self._surface, self._dropped = tracker.answers, surface, dropped
 
     def is_due(self) -> bool:
         """Whether a viewer has looked since this was last asked, and so would like fresh rays."""

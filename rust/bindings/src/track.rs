@@ -113,7 +113,14 @@ impl PyTracker {
         points(py, py.detach(|| self.tracker.release(usize::MAX)))
     }
 
-    fn surface<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray3<f64>>> {
-        PyArray1::from_slice(py, &self.tracker.surface).reshape(self.tracker.cells()).ok()
+    fn surface<'py>(
+        &self,
+        py: Python<'py>,
+        site: &PySite,
+        captures: Vec<Capture>,
+    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        let cells =
+            site.with_frame(py, &captures, true, |frame, _| Ok(self.tracker.surface(&frame)))?;
+        PyArray1::from_vec(py, cells).reshape(self.tracker.cells())
     }
 }

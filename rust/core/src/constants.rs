@@ -51,6 +51,9 @@ model! {
     early_share = 0.04,
     /// The most paths of one source in one array.
     most_paths = 4.0,
+        /// What a further gated path must gain over the residual, per log of the waves tried. A fit
+    /// gives 0.8, at which chain errors pass for paths on a real line.
+    prominence = 1.0,
     /// The share of the leakage that counts as mismatch, since it could hide one.
     masking = 0.01,
     /// The scale of the prior on a far source's elevation.
@@ -74,9 +77,7 @@ model! {
     mismatch = 0.0093,
     /// The rms factor by which scatter stretches a path's direction cosines.
     stretch = 0.032,
-        /// What a further gated path must gain over the residual, per log of the waves tried.
-    prominence = 0.78,
-    /// The factor on a path's loss that weighs the other maxima of a lone snapshot's beam.
+        /// The factor on a path's loss that weighs the other maxima of a lone snapshot's beam.
     image_doubt = 0.61,
     /// The odds that a path is the direct one grow with this power of its own.
     path_preference = 2.6,

@@ -166,13 +166,11 @@ impl<'a> Fit<'a> {
     }
 
     /// Each path's images, whose weights add up to 1. The residual counts `scale` times, and has
-    /// `floor` more in each dimension. A floor takes the place of the paths' crowding.
+    /// `floor` more in each dimension.
     pub fn peaks(&self, scale: f64, floor: f64, model: &Model) -> Vec<Peak> {
         let (aperture, spare) = (&self.receiver.aperture, self.paths.spare());
         let (averaged, mut peaks) = (aperture.oversampling / spare, Vec::new());
-        let crowdings =
-            if floor > 0.0 { vec![1.0; self.powers.len()] } else { self.paths.crowding() };
-        for (path, crowding) in crowdings.into_iter().enumerate() {
+        for (path, crowding) in self.paths.crowding().into_iter().enumerate() {
             let heard = self.powers[path].max(1e-12 * self.total);
             let beam_noise = self.noise * (self.count - 1.0);
             let signal = (heard - beam_noise).max(LEAST_SIGNAL * heard);

@@ -83,7 +83,8 @@ pub fn gate(
     for _ in 0..EQUALISING_ROUNDS * usize::from(shows) {
         let (advance, cells, rest) =
             (models.advance(onset.delay), &models.cells, &models.model(onset.model).rest);
-        let form = models.lags.pairs().map(|(f, g, layer, lane)| {
+        let form = models.lags.pairs.iter().map(|pair| {
+            let [f, g, layer, lane] = pair.map(usize::from);
             let z = rest[layer].at(lane) * products[layer].at(lane).conj();
             (f, g, Complex64::new(z.re.into(), z.im.into()) * advance[cells[f] - cells[g]].conj())
         });

@@ -2,11 +2,12 @@
 //! channel has any, so it can be learned from one packet: it is what makes the channel most causal.
 
 use crate::constants::RIPPLE_ORDER as ORDER;
+use crate::kernels::vectorised;
 use nalgebra::{SMatrix, SVector};
 use num_complex::Complex64;
 
 type Terms = SVector<f64, { ORDER + 1 }>;
-type Square = SMatrix<f64, { ORDER + 1 }, { ORDER + 1 }>;
+type Square = SMatrix<Complex64, { ORDER + 1 }, { ORDER + 1 }>;
 
 /// The polynomials at each tone, with an rms of 1.
 pub struct Shapes(Vec<Terms>);
@@ -34,7 +35,7 @@ impl Shapes {
     }
 
     /// The factors `g` that minimise `g^H A g`, under a prior of `ripple / k` on order `k`. `form`
-    /// lists `A[f, g]` for `f >= g`, times `scale`.
+    /// lists `A[f, g]` for `f >= g`, row by row, times `scale`.
     pub fn correction(
         &self,
         form: impl Iterator<Item = (usize, usize, Complex64)>,
@@ -42,15 +43,29 @@ impl Shapes {
         ripple: f64,
         elements: usize,
     ) -> Option<Correction> {
-        let mut rows = vec![[Terms::zeros(); 2]; self.0.len()];
-        for (f, g, entry) in form {
-            let entry = if f == g { entry / 2.0 } else { entry };
-            rows[f][0] += self.0[g] * entry.re;
-            rows[f][1] += self.0[g] * entry.im;
-        }
-        let pairs = || self.0.iter().zip(&rows);
-        let part = |at: usize| pairs().map(|(own, row)| own * row[at].transpose()).sum::<Square>();
-        let half = part(0).zip_map(&part(1), Complex64::new);
+        let (mut half, mut row) = (Square::zeros(), [Complex64::ZERO; ORDER + 1]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (f, g, entry) in form {
+                    let entry = if f == g { entry / 2.0 } else { entry };
+                    row.iter_mut()
+                        .zip(self.0[g].as_slice())
+                        .for_each(|(sum, shape)| *sum += entry * shape);
+                    for (column, sum) in half.data.0.iter_mut().zip(&mut row).take(if f == g {
+                        ORDER + 1
+                    } else {
+                        0
+                    }) {
+                        let sum = std::mem::take(sum);
+                        column
+                            .iter_mut()
+                            .zip(self.0[f].as_slice())
+                            .for_each(|(to, shape)| *to += sum * shape);
+                    }
+                }
+            },
+        );
         let whole = (half + half.adjoint()).unscale(scale);
         let prior = SVector::<f64, ORDER>::from_fn(|k, _| ((k + 1) as f64 / ripple).powi(2));
         let normal = whole.fixed_view::<ORDER, ORDER>(1, 1)

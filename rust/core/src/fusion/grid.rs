@@ -10,6 +10,8 @@ pub struct Grid {
     pub space: Space,
     pub points: Vec<Point>,
     pub counts: [usize; 3],
+    /// The centres and the width of cells that are twice as wide.
+    pub sparse: (Vec<Point>, f64),
     /// A cell's width along each axis, and the whole's.
     pub cell: Point,
     pub extents: Point,
@@ -34,7 +36,9 @@ impl Grid {
         }
         let (cells, extents) =
             (Space::Positions { limits, counts }, Point::from_fn(|axis, _| space.extent(axis)));
+        let wider = Space::Positions { limits, counts: counts.map(|own| own.div_ceil(2)) };
         Ok(Self {
+            sparse: (wider.candidates()?, wider.cell().max()),
             space: space.clone(),
             points: cells.candidates()?,
             counts,

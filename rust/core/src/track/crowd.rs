@@ -20,7 +20,7 @@ impl Tracker {
         for (target, &is_crowded) in self.crowd.iter_mut().zip(&crowded) {
             target.advance(time, &self.grid, if is_crowded { &gentle } else { &motion });
         }
-        self.surface.clear();
+
         let (most, known) = (
             self.rules.count.unwrap_or(MOST_SOURCES),
             self.crowd.iter().filter(|own| !own.label.is_empty()).count(),

@@ -58,12 +58,11 @@ impl Target {
             (time, self.trusted.take().map(|own| own.predicted(&step, grid)));
     }
 
-    /// Takes in what a frame says, and gives its likelihood over the grid.
-    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion) -> Vec<f64> {
+    /// Takes in what a frame says.
+    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion) {
         let found = update(&self.belief, weigh, grid, motion);
         self.trusted.get_or_insert(std::mem::replace(&mut self.belief, found.belief));
         self.score = (self.score + found.support.ln()).clamp(0.0, MOST_SCORE);
-        found.surface
     }
 
     /// Whether the latest frames add up to a detection, given this one's surprise at its place.

@@ -6,6 +6,7 @@ use super::motion::{Motion, State, TrackModel};
 use super::pointing::Pointing;
 use super::smoothing::smoothed;
 use super::target::Target;
+use super::update::over_mean;
 use crate::constants::*;
 use crate::error::Result;
 use crate::fusion::Grid;
@@ -56,8 +57,6 @@ pub struct Tracker {
     serials: u64,
     pub(super) numbered: usize,
     pub(super) held: Vec<Moment>,
-    /// The last frame's likelihood in each cell, over its mean; empty unless it had one source.
-    pub surface: Vec<f64>,
 }
 
 impl Tracker {
@@ -79,7 +78,6 @@ impl Tracker {
             serials: 0,
             numbered: 0,
             held: Vec::new(),
-            surface: Vec::new(),
         })
     }
 
@@ -90,6 +88,12 @@ impl Tracker {
 
     pub fn cells(&self) -> [usize; 3] {
         self.grid.counts
+    }
+
+    /// A frame's likelihood of one source in each cell, over its mean.
+    pub fn surface(&self, frame: &Frame) -> Vec<f64> {
+        let likelihood = FrameLikelihood::new(frame, self.model.blur);
+        over_mean(&|points, width| likelihood.at(points, width), &self.grid)
     }
 
     pub(super) fn motion(&self) -> Motion {
@@ -116,7 +120,7 @@ impl Tracker {
         let (mut target, motion) =
             (known.unwrap_or_else(|| self.target(label, time)), self.motion());
         target.advance(time, &self.grid, &motion);
-        self.surface.clear();
+
         let detected = frame.is_some_and(|(frame, live)| self.take(&mut target, frame, live));
         let is_late =
             |own: &Target| self.rules.patience.is_some_and(|most| time - own.heard > most);
@@ -136,7 +140,7 @@ impl Tracker {
         let (grid, motion, mut likelihood) =
             (&self.grid, self.motion(), FrameLikelihood::new(frame, self.model.blur));
         self.pointing.correct(&mut likelihood.peaks, live);
-        self.surface = target.take(&|points, width| likelihood.at(points, width), grid, &motion);
+        target.take(&|points, width| likelihood.at(points, width), grid, &motion);
         let Some(best) = target.belief.hypotheses.first().map(|own| own.confined(grid)) else {
             return frame.is_detected(&grid.middle);
         };

@@ -19,8 +19,6 @@ pub struct Update {
     pub belief: Belief,
     /// How much better than chance the old belief foretold the frame.
     pub support: f64,
-    /// The likelihood in each cell, over its mean.
-    pub surface: Vec<f64>,
 }
 
 /// The mass of some offsets, and their first and second moments times it.
@@ -55,9 +53,9 @@ impl Moments {
 }
 
 pub fn update(prior: &Belief, weigh: Weigh, grid: &Grid, motion: &Motion) -> Update {
-    let Surface { values: mut surface, offset, .. } = weigh(&grid.points, grid.cell.max());
-    let mean = surface.iter().sum::<f64>() / surface.len() as f64 + 1e-300;
-    surface.iter_mut().for_each(|own| *own *= mean.recip());
+    // A sure track needs only the likelihood's mean, which wider cells give as well.
+    let Surface { values, offset, .. } = weigh(&grid.sparse.0, grid.sparse.1);
+    let mean = values.iter().sum::<f64>() / values.len() as f64 + 1e-300;
     let widest = |own: &Hypothesis| grid.masked(&own.spread()).diagonal().max().sqrt();
     let (mut broad, narrow): (Vec<_>, Vec<_>) =
         prior.hypotheses.iter().partition(|own| widest(own) > BROAD * grid.cell.max());
@@ -95,11 +93,18 @@ pub fn update(prior: &Belief, weigh: Weigh, grid: &Grid, motion: &Motion) -> Upd
     let total = |own: &[Hypothesis]| own.iter().map(|own| own.weight).sum::<f64>();
     if total(&broad) + anywhere > NEGLIGIBLE || total(&weighed) < CONVINCING {
         broad.push(Hypothesis::anywhere(anywhere, grid, motion));
-        weighed.extend(split(&mut broad, &surface, grid, motion.model.outliers));
+        weighed.extend(split(&mut broad, &over_mean(weigh, grid), grid, motion.model.outliers));
         anywhere = broad.pop().map_or(0.0, |own| own.weight);
     }
     let (belief, support) = Belief::normalised([weighed, broad].concat(), anywhere);
-    Update { belief, support, surface }
+    Update { belief, support }
+}
+
+/// The likelihood in each cell, over its mean.
+pub fn over_mean(weigh: Weigh, grid: &Grid) -> Vec<f64> {
+    let values = weigh(&grid.points, grid.cell.max()).values;
+    let mean = values.iter().sum::<f64>() / values.len() as f64 + 1e-300;
+    values.into_iter().map(|own| own / mean).collect()
 }
 
 /// The heaviest pairs of a mode with a parent, of which the last is flat. What no pair takes stays
