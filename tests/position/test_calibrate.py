@@ -159,3 +159,25 @@ def test_cable_delays_show_as_the_carrier_hops():
     captures = [[cables * np.transpose([array.steering(b, f) for f in hertz])] for b in BEARINGS]
     found = caim.calibrate([array], captures, hertz, bearings=BEARINGS)
     assert found.corrections[0].delays == pytest.approx(delays, abs=1e-10)
+
+
+def test_wrong_places_and_noise_are_blamed_on_no_cable_and_no_jump():
+    captures = [faulty_site(place, seed) for seed, place in enumerate(PLACES)]
+    scatter = np.random.default_rng(1).normal(size=(12, 4, 4, 2)) @ [1, 1j]
+    fours = [replace(array, elements=array.elements[:4]) for array in wall_arrays()]
+    for arrays, heard in ((wall_arrays(), captures[5:] + captures[:5]), (fours, scatter)):
+        with pytest.warns(caim.CaimWarning):
+            notes = " ".join(caim.calibrate(arrays, heard, CARRIER, positions=PLACES).warnings)
+        assert "of the power unexplained" in notes
+        assert "corrected" not in notes
+        assert "jump by" not in notes
+
+
+def test_an_array_with_one_capture_has_no_left_out_error():
+    captures = [faulty_site(place, seed) for seed, place in enumerate(PLACES)]
+    for csi in captures[1:]:
+        csi[2] = 0 * csi[2]
+    with pytest.warns(caim.CaimWarning):
+        found = caim.calibrate(wall_arrays(), captures, CARRIER, positions=PLACES)
+    assert [own.error_left_out is None for own in found.corrections] == [False, False, True, False]
+    assert found.recommended

@@ -57,9 +57,10 @@ def fit(problem: Problem, rewire: bool, tick: Callable[[], object]) -> Outcome:
     found = problem.corrections(
         np.where(np.abs(state.parameters) < 100 * HELD, 0, state.parameters)
     )
+    each = zip(found, checked.before, checked.left_out, problem.live, strict=True)
     corrections = [
-        replace(own, error_before=before, error_left_out=after if len(problem) > 1 else None)
-        for own, before, after in zip(found, checked.before, checked.left_out, strict=True)
+        replace(own, error_before=before, error_left_out=after if live.sum() > 1 else None)
+        for own, before, after, live in each
     ]
     if not problem.sought.any():
         confirmed = [not rewire or is_confirmed(problem, state, at) for at in range(len(found))]

@@ -52,6 +52,10 @@ def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]
     parameters = min(map(settle, starts), key=lambda each: each[0])[1].copy()
     jumps, notes = _jumps(problem, parameters, cells, site), []
     steady = _undone(problem, jumps)
+    # Quarter turns that leave the captures off are none.
+    left = zip(jumps, steady.losses(steady.placed(parameters, cells)), problem.live, strict=True)
+    jumps = [own * (np.median(lost[live]) < OFF) for own, lost, live in left]
+    steady = _undone(problem, jumps)
     for index, (array, own) in enumerate(zip(problem.arrays, jumps, strict=True)):
         # Later captures most likely share the state that the walk ended in.
         states, counts = np.unique(own[-len(own) // 4 :], axis=0, return_counts=True)
@@ -59,8 +63,8 @@ def steadied(problem: Problem, best: State) -> tuple[Problem, Floats, list[str]]
         parameters[problem.spans[index]][PHASES] += np.pi / 2 * last
         heard[index] = heard[index].over(TURNS[last].conj())
         steady = replace(steady, heard=tuple(heard))
-        if own.any():
-            states, counts = np.unique((own - last) % 4, axis=0, return_counts=True)
+        if (own := (own - last)[problem.live[index]] % 4).any():
+            states, counts = np.unique(own, axis=0, return_counts=True)
             usual = states[counts >= counts[states.any(axis=1)].max(initial=0) / 4]
             notes.append(f"{label_of(array, index)}: {_remark(usual)}")
     return steady, parameters, notes

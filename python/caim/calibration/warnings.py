@@ -134,6 +134,8 @@ def survey_doubts(
     """Where every place is known, each array stands alone: whether its fit fails, and notes."""
     failed, notes = [], []
     for at, (before, after, loss) in enumerate(zip(*found[:3], strict=True)):
+        # Nothing can be left out of a single capture.
+        after, loss = (after, loss) if problem.live[at].sum() > 1 else (before, 0)
         failed.append(after > max(WORSE_ANGLE * before, before + NOTICEABLE))
         names = " or ".join(np.array(["orientation", "spacing"])[loose[at]])
         remarks = {

@@ -7,6 +7,7 @@ import numpy as np
 
 from caim.calibration.problem import Problem, State
 from caim.calibration.search import cells_of, descend, minima, searched
+from caim.calibration.warnings import POOR_LOSS
 from caim.calibration.wiring import Wiring, conventions, exchanges
 
 # Chosen. What a wiring must gain in `cost`, summed over the arrays; twice that in so many captures.
@@ -62,7 +63,8 @@ def _suspects(problem: Problem, state: State, index: int, current: Wiring) -> li
     others = [each for each in (Wiring(), *conventions(array.offsets)) if each != current]
     order = min(exchanges(len(array)), key=left, default=current)
     other, now = min(others, key=left), left(current)
-    return [other] * (left(other) < now + LEANING) + [order] * (left(order) < now)
+    suspects = [other] * (left(other) < now + LEANING) + [order] * (left(order) < now)
+    return [each for each in suspects if problem.sought.any() or left(each) < np.log(POOR_LOSS)]
 
 
 def _cost(problem: Problem, state: State, index: int, wiring: Wiring) -> float:
