@@ -1,4 +1,6 @@
+import copy
 import gc
+import pickle
 import tracemalloc
 from dataclasses import replace
 from itertools import count, cycle, islice
@@ -249,3 +251,29 @@ def test_a_walk_shows_how_far_each_array_is_turned(monkeypatch):
     learning = walks.errors(route.track(), route.truth)[80:].mean()
     monkeypatch.setattr(caim.Tracker, "model", replace(caim.Tracker.model, pointing=0))
     assert learning < 0.7 * walks.errors(route.track(), route.truth)[80:].mean()
+
+
+@pytest.mark.parametrize("options", [{}, {"smooth": True}, {"count": None}])
+def test_a_pickled_or_copied_tracker_goes_on_as_the_first_does(line, options):
+    first = caim.Tracker(line.arrays, line.frequency, region=line.region, **options)
+    for frame in line.frames[:20]:
+        first.update(*frame)
+
+    def rest(own):
+        points = [point for frame in line.frames[20:] for point in own.update(*frame)]
+        return [point.to_dict() for point in points + own.finish()]
+
+    twins = [pickle.loads(pickle.dumps(first)), copy.deepcopy(first)]
+    assert len(expected := rest(first)) >= 30
+    assert list(map(rest, twins)) == [expected] * 2
+
+
+def test_the_surface_peaks_near_the_last_frames_source(line):
+    own = caim.Tracker(line.arrays, line.frequency, region=line.region)
+    assert own.surface is None
+    for frame in line.frames:
+        own.update(*frame)
+    cell = np.add(np.unravel_index(own.surface.argmax(), own.surface.shape), 0.5)
+    low, high = np.transpose(line.region[:2])
+    assert low + cell / own.surface.shape * (high - low) == pytest.approx(LINE[-1, :2], abs=1)
+    assert own.surface.mean() == pytest.approx(1)

@@ -131,7 +131,7 @@ class Tracker:
         self._core = _core.Tracker(grid, len(self._arrays), speeds, self.model, rules, options.seed)
         self._notes, self._jumps, self._frames = Notes(), JumpHistory(), 0
         self._times: dict[str | None, float] = {}
-        self._last: tuple[_core.Site, list[Observation]] | None = None
+        self._last: list[Observation] = []
         self.answers: Sequence[Fix | Estimate] = ()
         self.wants_answers = False
 
@@ -163,7 +163,7 @@ class Tracker:
             frame = site.core, live, [each.index for each in live]
         own = ("1" if name is None else name) if is_one else None
         points, reply = self._core.update(time, own, frame, is_due or self.wants_answers)
-        self._last = frame[:2] if frame and is_one else None
+        self._last = live if is_one else []
         self._times.pop(name, None)
         self._times[name], self._frames = time, self._frames + 1
         if len(self._times) > MOST_LABELS:
@@ -179,9 +179,11 @@ class Tracker:
     @property
     def surface(self) -> Floats | None:
         """The last frame's likelihood in each cell, of mean 1; None with several sources."""
-        if self._last is None:
+        if not self._last:
             return None
-        cells = self._core.surface(*self._last)
+        cells = self._core.surface(
+            self._options.sites.site(self._last, self._space).core, self._last
+        )
         return cells.reshape([n for n in cells.shape if n > 1] or [1])
 
     def _observed(self, csi: Any, frequency: Frequency | None) -> list[Observation]:

@@ -6,12 +6,20 @@ use crate::estimate::{PySite, Reply, SpaceEntry};
 use caim_core::fusion::{Frame, Request, Solver, Weights};
 use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
 use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use serde::{Deserialize, Serialize};
 
 type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>, usize);
 /// Each one's time, label, whether it was detected, place, velocity and covariance.
 type Points<'py> =
     Vec<(f64, String, bool, Vector<'py, f64>, Vector<'py, f64>, Bound<'py, PyArray2<f64>>)>;
+
+fn unreadable(error: postcard::Error) -> PyErr {
+    PyValueError::new_err(format!(
+        "a tracker cannot pass between versions of caim ({error}); start a new one"
+    ))
+}
 
 fn points(py: Python, points: Vec<TrackPoint>) -> Points {
     let part = |own: &TrackPoint, start: usize| {
@@ -33,6 +41,7 @@ fn points(py: Python, points: Vec<TrackPoint>) -> Points {
 }
 
 #[pyclass(name = "Tracker", module = "caim._core")]
+#[derive(Serialize, Deserialize)]
 pub struct PyTracker {
     tracker: Tracker,
     seed: u64,
@@ -107,6 +116,17 @@ impl PyTracker {
                 }
             })?;
         Ok((points(py, found), answer.map(|own| Reply::new(py, &site.0, own))))
+    }
+
+    /// For pickle and copy, within one version of caim.
+    fn __reduce__<'py>(own: &Bound<'py, Self>) -> PyResult<(Bound<'py, PyAny>, (Vec<u8>,))> {
+        let state = postcard::to_allocvec(&*own.borrow()).map_err(unreadable)?;
+        Ok((own.get_type().getattr("restore")?, (state,)))
+    }
+
+    #[staticmethod]
+    fn restore(state: &[u8]) -> PyResult<Self> {
+        postcard::from_bytes(state).map_err(unreadable)
     }
 
     fn finish<'py>(&mut self, py: Python<'py>) -> Points<'py> {

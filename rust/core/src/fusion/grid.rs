@@ -4,8 +4,10 @@ use super::space::{Point, Space};
 use crate::constants::RING_STEPS;
 use crate::error::Result;
 use nalgebra::Matrix3;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
+#[derive(Serialize, Deserialize)]
 pub struct Grid {
     pub space: Space,
     pub points: Vec<Point>,

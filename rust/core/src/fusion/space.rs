@@ -5,12 +5,13 @@ use crate::error::{ensure_finite, Error, Result};
 use crate::evidence::{elevation_prior, Ray};
 use crate::kernels::complex::cis;
 use nalgebra::{Matrix4x3, Vector3};
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
 /// Azimuth and elevation in radians and a zero, or x, y and z in metres.
 pub type Point = Vector3<f64>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Space {
     /// `bins` azimuths from -pi, and the limits of the elevation.
     Bearings { bins: usize, elevations: [f64; 2] },

@@ -5,9 +5,10 @@ use crate::constants::*;
 use crate::fusion::Grid;
 use crate::fusion::{inverse, Point};
 use nalgebra::Matrix3;
+use serde::{Deserialize, Serialize};
 
 /// Fixed coordinates keep unit variances.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Hypothesis {
     pub weight: f64,
     pub mean: State,
@@ -16,7 +17,7 @@ pub struct Hypothesis {
 }
 
 /// `anywhere` and the weights add up to 1.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Belief {
     pub hypotheses: Vec<Hypothesis>,
     pub anywhere: f64,

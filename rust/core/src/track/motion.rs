@@ -4,12 +4,13 @@
 
 use crate::fusion::Point;
 use nalgebra::{Matrix6, Vector6};
+use serde::{Deserialize, Serialize};
 
 pub type State = Vector6<f64>;
 pub type Covariance = Matrix6<f64>;
 
 /// The fields of `Model` in python/caim/tracking/tracker.py, which says what each means.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct TrackModel {
     pub speed: f64,
     pub memories: [f64; 2],

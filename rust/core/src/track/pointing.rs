@@ -8,7 +8,9 @@ use crate::constants::{MOST_LESSONS, POINTING_SWEEPS, TAIL};
 use crate::fusion::Grid;
 use crate::fusion::{inverse, Likelihood, Local};
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
+#[derive(Serialize, Deserialize)]
 pub struct Pointing {
     errors: DVector<f64>,
     information: DMatrix<f64>,

@@ -7,8 +7,10 @@ use crate::constants::*;
 use crate::fusion::Grid;
 use crate::fusion::Point;
 use nalgebra::Matrix3;
+use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
+#[derive(Serialize, Deserialize)]
 pub struct Target {
     /// Tells targets apart, as a label may pass to another.
     pub serial: u64,

@@ -12,9 +12,10 @@ use crate::error::Result;
 use crate::fusion::Grid;
 use crate::fusion::{inverse, Frame, Local, Point, Space};
 use nalgebra::Matrix3;
+use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Rules {
     /// How many sources a frame without a label holds, if that is known.
     pub count: Option<usize>,
@@ -35,6 +36,7 @@ pub struct TrackPoint {
 }
 
 /// A target at one frame.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Moment {
     serial: u64,
     label: String,
@@ -44,6 +46,7 @@ pub(super) struct Moment {
     fix_error: Matrix3<f64>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Tracker {
     pub(super) grid: Grid,
     top_speeds: Point,
