@@ -35,7 +35,7 @@ def density(peak, rays, turn=0.0, cell=0.0):
 class Line:
     """One array's evidence, from (4, T) snapshots of a clear source."""
 
-    def __init__(self, array, snapshots, noise=None):
+    def __init__(self, array, snapshots, noise=None, is_cluster=False):
         self.axis = np.linalg.svd(array.offsets)[2][0]
         self.phases = 2 * np.pi * CARRIER / LIGHT * array.offsets @ self.axis
         self.covariance, count = snapshots @ snapshots.conj().T, snapshots.shape[1]
@@ -56,7 +56,7 @@ class Line:
         coherent = min(coherent, 2 * phases / CHOSEN["UNEVEN_LEVEL"])
         lasting = max(coherent - noise * (spare + spare**0.5), 0)
         signal = power - noise * (count - 1)
-        fading = max(fading, 0) / np.sqrt(count)
+        fading = max(fading, 0) / (1 if is_cluster else np.sqrt(count))
         share, fading = (x / (signal + CHOSEN["SATURATION"] * x) for x in (lasting, fading))
         scatter = MODEL["per_residual"] * share + MODEL["per_fading"] * fading
         loss = noise * power / signal**2 + scatter * (1 / spare + MODEL["unaveraged"])
@@ -132,7 +132,7 @@ def time_divided_objective(arrays, csi, senders, step, gamma, mu):
     noises = [np.linalg.eigvalsh(own @ own.conj().T)[0] / (own.shape[1] - 3) for own in csi]
     turn = _usual_turn(list(map(Line, arrays, csi, noises)))
     for array, own, labels, noise in zip(arrays, csi, senders, noises, strict=True):
-        lines = [Line(array, own[:, labels == label], noise) for label in range(3)]
+        lines = [Line(array, own[:, labels == label], noise, True) for label in range(3)]
         direct.append([line.direct(rays[:, :3] @ line.axis, turn, cell) for line in lines])
     odds = np.sum(direct, axis=1) * (1 / MODEL["blocked_among_several"] - 1)
     gains = gamma * np.log(np.maximum(odds, CHOSEN["UNHEARD"]))

@@ -59,7 +59,7 @@ model! {
     /// The scale of the prior on a far source's elevation.
     elevation = 0.17,
     /// An array hears several sources if a second path has this much of the first one's strength.
-    second_strength = 0.6,
+    second_strength = 0.65,
     /// Snapshots are time division unless a mixture leaves this many times less residual.
     mixture_lead = 1.15,
 
@@ -131,7 +131,7 @@ model! {
     /// The factor on the residual of such a path.
     mixture_scatter = 0.43,
     /// The residual in each dimension that their fit absorbs unseen.
-    mixture_floor = 0.023,
+    mixture_floor = 0.02,
     /// The power of a path's share of the subspace that gives its weight.
     mixture_preference = 4.0,
     /// The least such share of a source that no other array could confirm.
@@ -141,7 +141,7 @@ model! {
     /// The share of arrays that miss one of several sources.
     blocked_among_several = 0.02,
     /// What a source costs, as a share of what the best one earns.
-    source_cost = 0.2,
+    source_cost = 0.21,
     /// The same where the count is given.
     counted_cost = 0.055,
 }

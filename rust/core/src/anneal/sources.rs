@@ -98,7 +98,6 @@ fn widened(problem: &Sources, variables: &[usize], part: &[bool]) -> Vec<bool> {
     state
 }
 
-/// A problem without turns, as the search reads it.
 /// The rows of a problem with no turns, as `Sources::restricted` gives.
 pub(super) struct SourceRows<'a> {
     problem: &'a Sources,

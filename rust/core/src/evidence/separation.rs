@@ -136,7 +136,10 @@ impl Separated {
                 _ => (gathered(members(), &all.bands), members().count()),
             };
             let pursuit = if parts < least { coherent } else { receiver.echoes(model) };
-            let fit = Fit::new(receiver, &bands, Disturbance::of(all, members(), count), pursuit);
+            let mut fit =
+                Fit::new(receiver, &bands, Disturbance::of(all, members(), count), pursuit);
+            // A cluster's own spread chose its members, so that does not average out.
+            fit.fading *= (count as f64).sqrt();
             let mut peaks =
                 fit.direct_peaks(if parts < least { 1.0 } else { model.path_preference }, model).0;
             peaks.iter_mut().for_each(|peak| peak.path += paths.len());

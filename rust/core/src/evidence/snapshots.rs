@@ -76,8 +76,7 @@ impl Snapshots {
         self.subbands.is_empty()
     }
 
-    /// `None` where the subcarriers resolve no delay, or carry unknown symbols. Without a receiver,
-    /// the first arrival need not be a plane wave.
+    /// `None` where the subcarriers resolve no delay, or carry unknown symbols.
     pub fn gated(
         samples: &Samples,
         packets: &[usize],
