@@ -8,8 +8,12 @@ import pytest
 from reference import CARRIER, HALF_WAVE, received, spherical_wave
 
 import caim
+from caim.calibration.problem import Problem, State
+from caim.calibration.signatures import Signatures
 from caim.channel import Radios, Room, simulate_walk
+from caim.geometry import wavenumber
 from caim.plots.walk import walk_plan
+from caim.region import as_region
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 
@@ -174,3 +178,22 @@ def test_antennas_spread_over_a_ceiling_recover_the_shape_of_a_rovers_path(share
     misses = np.array(found.walk) - stored["source"][run]
     assert np.median(np.linalg.norm(misses - np.median(misses, axis=0), axis=1)) < 0.1
     assert not found.recommended
+
+
+def test_a_step_of_the_fit_undoes_any_small_error_to_first_order():
+    arrays = tuple(
+        caim.Array.uca(5, HALF_WAVE, position=(*at, 1), orientation=to) for at, to in MOUNTS
+    )
+    waves = [np.array([spherical_wave(array, place) for place in EIGHT]) for array in arrays]
+    numbers, noise = np.full(len(EIGHT), wavenumber(CARRIER)), np.zeros(len(EIGHT))
+    signatures = tuple(Signatures(own / np.sqrt(5), numbers, noise) for own in waves)
+    sought = np.arange(len(EIGHT))[:, None] % 4 > 0
+    problem = Problem(
+        arrays, signatures, as_region(REGION, arrays), np.where(sought, np.nan, EIGHT)
+    )
+    rng, size = np.random.default_rng(0), len(problem.nominal)
+    moved = EIGHT + rng.normal(0, 1e-4, EIGHT.shape) * [1, 1, 0] * sought
+    start = State(rng.normal(0, 1e-4, size), moved)
+    found = problem.adjusted(start, 1e-6 * np.eye(size), 1, careful=False)
+    assert np.abs(found.parameters).max() < 2e-6
+    assert np.abs(found.places - EIGHT).max() < 2e-6

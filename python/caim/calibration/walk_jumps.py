@@ -16,7 +16,8 @@ from caim.geometry import wavenumber
 from caim.observations import label_of
 
 # Chosen. A capture that loses this share of an array's power is looked into. The array's jumps
-# are real if they are this likely in this share of its captures, and in a walk in over so many.
+# are real if they are this likely in this share of its captures, and in more than so many: a
+# blocked capture may look like one. Of a few captures, a third will do.
 OFF, LIKELY, OFTEN, BY_CHANCE = 0.12, 0.9, 0.1, 2
 # Quarter turns would make waves even of scatter, which has this much power in uneven amplitudes.
 SCATTER = 0.09
@@ -89,7 +90,7 @@ def _jumps(problem: Problem, parameters: Floats, cells: Floats, site: Site) -> l
             clear[at] += jumped > LIKELY
     uneven = zip(np.array(problem.core.unevenness()), problem.live, strict=True)
     clear *= [live.any() and np.median(own[live]) < SCATTER for own, live in uneven]
-    needed = max(OFTEN * len(problem), BY_CHANCE if problem.sought.any() else 0)
+    needed = max(OFTEN * len(problem), min(BY_CHANCE, (len(problem) - 1) // 3))
     return [own * (sure > needed) for own, sure in zip(found, clear, strict=True)]
 
 
