@@ -29,8 +29,8 @@ from caim.tracking.warnings import Notes
 
 # The frames that smoothing looks ahead at least. It holds thrice as many.
 LAG = 250
-# One frame in so many is also solved alone, for its warnings.
-CHECK_EVERY = 8
+# One frame in so many is also solved alone, for its warnings: after one with a doubt, and without.
+CHECK_EVERY, CALM_CHECK_EVERY = 8, 32
 MOST_LABELS = 1000
 # Metres and degrees a second: a brisk walker, and one a few metres away. Things climb more slowly.
 WALKING, PASSING, CLIMB = 2.5, 45.0, 0.3
@@ -129,7 +129,7 @@ class Tracker:
             MOST_LABELS,
         )
         self._core = _core.Tracker(grid, len(self._arrays), speeds, self.model, rules, options.seed)
-        self._notes, self._jumps, self._frames = Notes(), JumpHistory(), 0
+        self._notes, self._jumps, self._waiting = Notes(), JumpHistory(), 0
         self._times: dict[str | None, float] = {}
         self._last: list[Observation] = []
         self.answers: Sequence[Fix | Estimate] = ()
@@ -153,7 +153,7 @@ class Tracker:
                 f"its time, {time} s, is before the last, {self._times[name]} s; sort the frames"
             )
         live, frame = self._observed(csi, frequency), None
-        is_due, is_one = not self._frames % CHECK_EVERY, name is not None or self._count == 1
+        is_due, is_one = self._waiting <= 0, name is not None or self._count == 1
         if live:
             site = self._options.sites.site(live, self._space)
             if is_one and self._calibration:
@@ -165,7 +165,7 @@ class Tracker:
         points, reply = self._core.update(time, own, frame, is_due or self.wants_answers)
         self._last = live if is_one else []
         self._times.pop(name, None)
-        self._times[name], self._frames = time, self._frames + 1
+        self._times[name], self._waiting = time, self._waiting - 1
         if len(self._times) > MOST_LABELS:
             del self._times[next(iter(self._times))]
         if reply is not None:
@@ -214,6 +214,7 @@ class Tracker:
         with holding_notes() as notes:
             self.answers = delivered(found, live, self._arrays, [])
         self._notes.doubt(notes)
+        self._waiting = (CHECK_EVERY if notes else CALM_CHECK_EVERY) - 1
 
     def _points(self, rows: list[Any]) -> list[Point]:
         return [(track_point if self._region else bearing_point)(*row) for row in rows]
