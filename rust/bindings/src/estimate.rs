@@ -3,7 +3,7 @@
 use crate::capture::{Capture, Views};
 use crate::convert::{frozen, interruptible, matrix, raise, rows, vector, Vector};
 use crate::qubo::PyQubo;
-use caim_core::constants::{Model, FOR_PYTHON, MOST_KEPT_PHASORS};
+use caim_core::constants::{Model, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
 use caim_core::fusion::{
     Answer, Frame, Heard, Point, Pose, Request, Site, Solver, Source, Space, Warning, Weights,
@@ -178,11 +178,8 @@ impl PySite {
     /// About how many bytes the site holds.
     #[getter]
     fn footprint(&self) -> usize {
-        let grid = |own: &Receiver| {
-            let waves = own.grid.waves.len();
-            96 * waves + 8 * MOST_KEPT_PHASORS.min(waves * own.aperture.size())
-        };
-        self.0.receivers.iter().map(grid).sum::<usize>() + 64 * self.0.candidates.len()
+        let waves: usize = self.0.receivers.iter().map(|own| own.grid.waves.len()).sum();
+        64 * (waves + self.0.candidates.len())
     }
 
     /// `weights` are gamma and mu, and `stages` whether to use delay and to refine.

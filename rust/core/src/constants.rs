@@ -171,8 +171,6 @@ pub const COARSEST_COSINE: f64 = 0.12;
 pub const GRID_LOSS: f64 = 0.3;
 /// The loss that separates two peaks of a beam.
 pub const PEAK_DISTANCE: f64 = 1.3;
-/// The most phasors that a grid keeps from one scan to the next.
-pub const MOST_KEPT_PHASORS: usize = 1_000_000;
 /// Limits on the work of one scan, of one for a weaker path's images, and of finding its peaks.
 pub const MOST_PHASORS: f64 = 4e7;
 pub const MOST_RESCAN: usize = 2_000_000;

@@ -2,11 +2,10 @@
 
 use super::aperture::{front, Aperture, Curvature, Wave};
 use super::columns::Columns;
-use super::manifold::{scan, Front, Manifold};
+use super::manifold::{scan, Front};
 use super::paths::Band;
 use crate::constants::*;
 use std::f64::consts::PI;
-use std::sync::OnceLock;
 
 #[derive(Debug)]
 pub struct WaveGrid {
@@ -14,18 +13,11 @@ pub struct WaveGrid {
     /// From 0 to 1, how likely a source is at each wave.
     pub relevance: Vec<f32>,
     fronts: Vec<Front>,
-    /// The steering at the first wavenumber that was asked for, as most frames repeat it.
-    kept: OnceLock<(f64, Option<Manifold>)>,
 }
 
 impl WaveGrid {
     pub fn of(waves: Vec<Wave>) -> Self {
-        Self {
-            relevance: vec![1.0; waves.len()],
-            fronts: waves.iter().map(front).collect(),
-            waves,
-            kept: OnceLock::new(),
-        }
+        Self { relevance: vec![1.0; waves.len()], fronts: waves.iter().map(front).collect(), waves }
     }
 
     /// All directions, at as many distances as the array can tell.
@@ -59,12 +51,7 @@ impl WaveGrid {
 
     /// Adds the power `|a^H Y|^2 / M` at each wave.
     pub fn scan(&self, aperture: &Aperture, wavenumber: f64, columns: &Columns, power: &mut [f32]) {
-        let stored = || Manifold::new(aperture.elements.clone(), self.fronts.clone(), wavenumber);
-        let is_small = self.waves.len() * aperture.size() <= MOST_KEPT_PHASORS;
-        match self.kept.get_or_init(|| (wavenumber, is_small.then(stored).and_then(Result::ok))) {
-            (at, Some(kept)) if *at == wavenumber => kept.add_power(&columns.data, power),
-            _ => scan(&aperture.elements, &self.fronts, wavenumber, &columns.data, power),
-        }
+        scan(&aperture.elements, &self.fronts, wavenumber, &columns.data, power);
     }
 
     /// That power, summed over bands.

@@ -97,13 +97,9 @@ impl Manifold {
     /// The power `|a^H Y|^2 / M` that each atom explains of snapshots stored end to end.
     pub fn beam_power(&self, snapshots: &[Complex64]) -> Vec<f32> {
         let mut power = vec![0.0; self.atoms()];
-        self.add_power(snapshots, &mut power);
-        power
-    }
-
-    pub fn add_power(&self, snapshots: &[Complex64], power: &mut [f32]) {
         let scaled = narrow(snapshots, (self.elements() as f64).sqrt().recip());
-        self.accumulate(power, Form::Power(&scaled));
+        self.accumulate(&mut power, Form::Power(&scaled));
+        power
     }
 
     /// Adds the form's value at each atom to `out`.
