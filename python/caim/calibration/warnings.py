@@ -9,7 +9,7 @@ from caim.calibration.cross_validation import Assessment
 from caim.calibration.problem import Problem, State
 from caim.observations import label_of
 
-# All are chosen, on the rooms of benches/calibration.py with seeds 100 to 130.
+# All are chosen by hand. benches/calibration.py counts the warnings that they give.
 FEWEST_CAPTURES = 5
 # A source stood still if no array's captures differ by more than this share of their power, and so
 # many times their uneven amplitudes, with a little noise, up to a limit.

@@ -178,12 +178,14 @@ class Tracker:
 
     @property
     def surface(self) -> Floats | None:
-        """The last frame's likelihood in each cell, of mean 1; None with several sources."""
+        """The last frame's likelihood in each cell, of mean 1; None with several sources.
+
+        It is worked out when asked for, so read it before you overwrite that frame's samples.
+        """
         if not self._last:
             return None
-        cells = self._core.surface(
-            self._options.sites.site(self._last, self._space).core, self._last
-        )
+        site = self._options.sites.site(self._last, self._space)
+        cells = self._core.surface(site.core, self._last)
         return cells.reshape([n for n in cells.shape if n > 1] or [1])
 
     def _observed(self, csi: Any, frequency: Frequency | None) -> list[Observation]:
