@@ -1,5 +1,6 @@
 """How good a calibration is, from captures left out of it."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,11 +41,8 @@ def assess(whole: Problem, fitted: State, spreads: Spreads, worth: float) -> Ass
     problem, state, nominal = whole[some], fitted.of(some), whole.nominal
     checked, placed, changes = _left_out(problem, state, spreads.precision(whole) / worth)
     lost = [own[live] for own, live in zip(checked.losses(placed), problem.live, strict=True)]
-    before = problem.core.angle_errors(State(nominal, placed.places))
-    angles = (
-        np.degrees(_medians(own)).tolist() for own in (before, checked.core.angle_errors(placed))
-    )
-    found = Assessment(next(angles), next(angles), _medians(lost))
+    before, after = _angles(problem, State(nominal, placed.places)), _angles(checked, placed)
+    found = Assessment(before, after, _medians(lost))
     if not whole.sought.any():
         return found
     blind = replace(checked, known=np.full_like(checked.known, np.nan))
@@ -60,6 +58,10 @@ def assess(whole: Problem, fitted: State, spreads: Spreads, worth: float) -> Ass
         calibration_error=float(np.sqrt(max(np.median(predicted), np.median(jackknife)))),
         gain=problem.cost(without) - checked.cost(placed),
     )
+
+
+def _angles(problem: Problem, state: State) -> list[float]:
+    return [math.degrees(own) for own in _medians(problem.core.angle_errors(state))]
 
 
 def _medians(arrays: list[Floats] | list[list[float]]) -> list[float]:
@@ -89,6 +91,5 @@ def _response(problem: Problem, state: State) -> Floats:
     limits = problem.region.limits
     extents = np.ptp(limits, axis=1, keepdims=True)
     places = Region(limits + extents * [0.05, -0.05]).grid(float(extents.max()) / 8)
-    like = replace(problem[np.zeros(len(places), int)], known=np.full_like(places, np.nan))
     probes = State(state.parameters, places)
-    return like.with_responses(like.core.modelled(probes)).equations(probes, careful=False).response
+    return problem.ideal(probes).equations(probes, careful=False).response

@@ -36,11 +36,9 @@ def fit_response(observations: Sequence[Observation]) -> dict[str, Any]:
         return {}
     low, high = float(hertz.min()), float(hertz.max())
     across, tones = np.array(alike[0][0]), np.array([own for _, own in alike])
-    covariances = tones[..., None] * tones[..., None, :].conj()
     shapes = np.polynomial.legendre.legvander(2 * across - 1, TERMS)[:, 1:]
-    blocks = np.array(
-        [own.sum(axis=0) for own in np.array_split(covariances, min(BLOCKS, len(alike)))]
-    )
+    runs = np.array_split(tones.transpose(1, 2, 0), min(BLOCKS, len(alike)), axis=2)
+    blocks = np.array([own @ own.transpose(0, 2, 1).conj() for own in runs])
     whole = blocks.sum(axis=0)
     terms = _relative_terms(whole, shapes, np.zeros((len(whole), TERMS), complex), 12)
     without = np.array([_relative_terms(whole - block, shapes, terms, 2) for block in blocks])

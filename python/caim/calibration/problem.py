@@ -97,6 +97,12 @@ class Problem:
         each = zip(self.heard, responses, strict=True)
         return replace(self, heard=tuple(replace(own, responses=new) for own, new in each))
 
+    def ideal(self, state: State) -> Problem:
+        """Captures that match the model at a state's places, which they do not know."""
+        like = self[np.zeros(len(state.places), int)]
+        heard = like.with_responses(like.core.modelled(state))
+        return replace(heard, known=np.full_like(state.places, np.nan))
+
     def departures(self, state: State) -> list[Complexes]:
         """Each array's (C, M) signatures over the model's. A perfect row sums to length 1."""
         each = zip(self.heard, self.core.modelled(state), strict=True)

@@ -31,15 +31,14 @@ def cell_width(problem: Problem, loss: float = CELL_LOSS) -> float:
     region, nudge = problem.region, 1e-3
     extents = np.ptp(region.bounds, axis=1)
     probes = region.grid(float(extents.max()) / 7)
-    like = problem[np.zeros(len(probes), int)]
-    ideal = like.with_responses(like.core.modelled(State(like.nominal, probes)))
-    moved = (State(like.nominal, probes + nudge * axis) for axis in np.eye(3)[region.free])
+    ideal = problem.ideal(State(problem.nominal, probes))
+    moved = (State(problem.nominal, probes + nudge * axis) for axis in np.eye(3)[region.free])
     sharpest = np.median(sum(map(ideal.losses, moved)), axis=1).max() / nudge**2 + 1e-12
     # Sharp beams cannot afford as small a loss as broad ones.
     fine, coarse = np.sqrt(12 * np.array([loss, CELL_LOSS]) / sharpest)
     usual = (extents.prod() / USUAL_CELLS) ** (1 / len(extents))
     step = min(max(fine, usual), coarse, extents.max() / 16)
-    while np.ceil(extents / step).prod() > min(MOST_CELLS, MOST_ENTRIES / len(like.nominal)):
+    while np.ceil(extents / step).prod() > min(MOST_CELLS, MOST_ENTRIES / len(problem.nominal)):
         step *= 1.1
     return float(step)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -55,11 +56,7 @@ def is_confirmed(problem: Problem, state: State, index: int) -> bool:
 
 def _suspects(problem: Problem, state: State, index: int, current: Wiring) -> list[Wiring]:
     """The other convention that suits the places best, and any order that suits them better."""
-
-    def left(wiring: Wiring) -> float:
-        return _cost(problem, state, index, wiring)
-
-    array = problem.arrays[index]
+    array, left = problem.arrays[index], cache(partial(_cost, problem, state, index))
     others = [each for each in (Wiring(), *conventions(array.offsets)) if each != current]
     order = min(exchanges(len(array)), key=left, default=current)
     other, now = min(others, key=left), left(current)

@@ -1,7 +1,7 @@
 //! First arrivals and phase jumps.
 
-use crate::capture::{Capture, Views};
-use crate::convert::{interruptible, raise, Vector};
+use crate::capture::Capture;
+use crate::convert::{interruptible, Vector};
 use crate::estimate::PySite;
 use caim_core::calibrate::{self, Signature};
 use caim_core::constants::Model;
@@ -17,10 +17,7 @@ pub fn first_arrival<'py>(
     capture: Capture,
     radius: f64,
 ) -> PyResult<(Vector<'py, Complex64>, f64, f64)> {
-    let views = Views::of(std::slice::from_ref(&capture));
-    let own = py
-        .detach(|| views.with_samples(|samples| Ok(Signature::new(&samples[0], radius))))
-        .map_err(raise)?;
+    let own = capture.with_samples(py, |samples| Signature::new(samples, radius))?;
     Ok((own.response.into_pyarray(py), own.wavenumber, own.noise))
 }
 
@@ -30,7 +27,6 @@ type Aligned<'py> = (Vec<f64>, Bound<'py, PyArray2<Complex64>>);
 /// Of the capture's main channel, if its subcarriers resolve delay.
 #[pyfunction]
 pub fn aligned_tones<'py>(py: Python<'py>, capture: Capture) -> PyResult<Option<Aligned<'py>>> {
-    let views = Views::of(std::slice::from_ref(&capture));
     let aligned = |own: &Samples| {
         let packets = Vec::from_iter(0..own.packets);
         let Snapshots { tones, ungated, .. } =
@@ -40,17 +36,13 @@ pub fn aligned_tones<'py>(py: Python<'py>, capture: Capture) -> PyResult<Option<
         });
         Some((tones, rows))
     };
-    let found = py.detach(|| views.with_samples(|samples| Ok(aligned(&samples[0]))));
-    Ok(found.map_err(raise)?.map(|(tones, rows)| (tones, rows.into_pyarray(py))))
+    Ok(capture.with_samples(py, aligned)?.map(|(tones, rows)| (tones, rows.into_pyarray(py))))
 }
 
 /// For each packet, the quarter turns of each chain, if any has flipped.
 #[pyfunction]
 pub fn packet_flips(py: Python, capture: Capture) -> PyResult<Option<Vec<Vec<u16>>>> {
-    let views = Views::of(std::slice::from_ref(&capture));
-    let found = py
-        .detach(|| views.with_samples(|samples| Ok(calibrate::packet_flips(&samples[0]))))
-        .map_err(raise)?;
+    let found = capture.with_samples(py, calibrate::packet_flips)?;
     Ok(found.map(|all| all.into_iter().map(numbers).collect()))
 }
 

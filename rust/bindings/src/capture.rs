@@ -1,5 +1,6 @@
 //! One array's samples, borrowed from NumPy.
 
+use crate::convert::raise;
 use caim_core::error::Result;
 use caim_core::evidence::Samples;
 use numpy::ndarray::{ArrayView2, ArrayView3};
@@ -14,6 +15,18 @@ use pyo3::prelude::*;
 pub struct Capture<'py> {
     samples: PyReadonlyArray3<'py, Complex64>,
     frequency: PyReadonlyArray2<'py, f64>,
+}
+
+impl Capture<'_> {
+    /// Runs `work` on the samples without the GIL.
+    pub fn with_samples<R: Send>(
+        &self,
+        py: Python,
+        work: impl Send + FnOnce(&Samples) -> R,
+    ) -> PyResult<R> {
+        let views = Views::of(std::slice::from_ref(self));
+        py.detach(|| views.with_samples(|samples| Ok(work(&samples[0])))).map_err(raise)
+    }
 }
 
 /// Views, which may be read without the GIL.

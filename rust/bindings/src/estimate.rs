@@ -282,23 +282,15 @@ pub fn gate<'py>(
     radius: f64,
     offsets: Option<PyReadonlyArray2<f64>>,
 ) -> PyResult<Vec<GatedSnapshot<'py>>> {
-    let (captures, model) = ([capture], Model::default());
-    let (views, offsets) = (Views::of(&captures), offsets.as_ref().map(rows).transpose()?);
-    let gated = |samples: &[Samples]| {
-        let own = &samples[0];
+    let (model, offsets) = (Model::default(), offsets.as_ref().map(rows).transpose()?);
+    let gated = |own: &Samples| {
         let highest = wavenumber(own.hertz.iter().copied().fold(0.0, f64::max));
         let offsets = offsets.filter(|each| each.len() == own.elements);
         let receiver = offsets.map(|each| Receiver::new(&each, highest, &[Ray::x()], &model));
-        Ok(Snapshots::gated(
-            own,
-            &Vec::from_iter(0..own.packets),
-            radius,
-            receiver.as_ref(),
-            &model,
-        ))
+        let packets = Vec::from_iter(0..own.packets);
+        Snapshots::gated(own, &packets, radius, receiver.as_ref(), &model)
     };
-    let found = py.detach(|| views.with_samples(gated));
-    let Some(Snapshots { singles, ungated, .. }) = found.map_err(raise)? else {
+    let Some(Snapshots { singles, ungated, .. }) = capture.with_samples(py, gated)? else {
         return Ok(Vec::new());
     };
     let each = singles.into_iter().map(|single| {

@@ -60,9 +60,13 @@ impl Columns {
         if self.count() <= self.rows {
             return self;
         }
+        self.principal().weighted(|power| power)
+    }
+
+    pub fn principal(&self) -> Principal {
         let mut covariance = Covariance::new(self.rows, self.count());
         self.iter().for_each(|column| covariance.add(column));
-        covariance.principal().weighted(|power| power)
+        covariance.principal()
     }
 }
 
@@ -173,12 +177,6 @@ mod tests {
         Columns { rows, data: (0..rows * count).map(|_| normal()).collect() }
     }
 
-    fn principal(columns: &Columns) -> Principal {
-        let mut covariance = Covariance::new(columns.rows, columns.count());
-        columns.iter().for_each(|column| covariance.add(column));
-        covariance.principal()
-    }
-
     #[test]
     fn principal_components_keep_every_beam() {
         let mut rng = fastrand::Rng::with_seed(1);
@@ -192,7 +190,7 @@ mod tests {
             }
             let probe = random(&mut rng, rows, 1).data;
             let beam = |y: &Columns| y.iter().map(|y| inner(&probe, y).norm_sqr()).sum::<f64>();
-            let rebuilt = principal(&columns).weighted(|power| power);
+            let rebuilt = columns.principal().weighted(|power| power);
             assert!((beam(&rebuilt) - beam(&columns)).abs() < 1e-7 * columns.power());
         }
     }
@@ -201,7 +199,7 @@ mod tests {
     fn noise_has_no_rank() {
         let mut rng = fastrand::Rng::with_seed(2);
         for (rows, count) in [(8, 25), (4, 200), (16, 6), (3, 4)] {
-            let mut rank = || principal(&random(&mut rng, rows, count)).rank_and_noise(count).0;
+            let mut rank = || random(&mut rng, rows, count).principal().rank_and_noise(count).0;
             assert!((0..300).filter(|_| rank() > 0).count() < 9, "{rows} x {count}");
         }
     }

@@ -3,7 +3,7 @@
 
 use super::signature::Signature;
 use crate::array::manifold::{inner, Front};
-use crate::array::{Columns, Covariance};
+use crate::array::Columns;
 use crate::constants::*;
 use crate::error::{ensure_length, Result};
 use crate::fusion::Point;
@@ -81,12 +81,11 @@ impl Walk {
         let mut parameters = state.parameters.clone();
         for array in self.mounted(&state.parameters) {
             let rows = array.departures(&state.places);
-            let mut covariance = Covariance::new(rows.rows, rows.count());
-            rows.iter().for_each(|row| covariance.add(row));
+
             let unit =
                 |sum: &[Complex64]| Vec::from_iter(sum.iter().map(|z| Complex64::cis(z.arg())));
             let left = |sum: Complex64| LOSS_FLOOR + 1.0 - sum.norm_sqr();
-            let mut chains = unit(covariance.principal().axes.column(0));
+            let mut chains = unit(rows.principal().axes.column(0));
             for _ in 0..RESEATING_ROUNDS {
                 let sums = rows.iter().map(|row| inner(row, &chains));
                 chains = unit(&rows.combined(sums.map(|sum| sum / left(sum))));
