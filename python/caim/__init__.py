@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from caim import ocean as ocean
     from caim import plots as plots
     from caim._core import __version__
+    from caim.angles import Angles
     from caim.annealer import Solution, anneal
     from caim.arrays import Array
     from caim.batch import estimate_many, locate_many
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that the command starts at once and no extra loads unasked.
 _HOMES = {
+    "Angles": "angles",
     "Array": "arrays",
     "BearingPoint": "tracking.points",
     "CaimWarning": "errors",
@@ -80,12 +82,12 @@ _HOMES = {
 _MODULES = ("channel", "evaluation", "ocean", "plots")
 
 __all__ = [
-    "Array", "BearingPoint", "CaimWarning", "Calibration", "Capture", "Estimate", "Estimator",
-    "Fix", "LikelihoodMap", "Qubo", "Solution", "Spectrum", "TrackPoint", "Tracker", "__version__",
-    "angle_spectrum", "anneal", "bluetooth_capture", "bluetooth_frequency", "bluetooth_snapshots",
-    "build_qubo", "calibrate", "cramer_rao", "estimate", "estimate_many", "estimate_sources",
-    "likelihood_map", "load_scene", "locate", "locate_many", "locate_sources", "open_stream",
-    "read", "read_site", "save_scene", "split_windows", "track", "track_bearings",
+    "Angles", "Array", "BearingPoint", "CaimWarning", "Calibration", "Capture", "Estimate",
+    "Estimator", "Fix", "LikelihoodMap", "Qubo", "Solution", "Spectrum", "TrackPoint", "Tracker",
+    "__version__", "angle_spectrum", "anneal", "bluetooth_capture", "bluetooth_frequency",
+    "bluetooth_snapshots", "build_qubo", "calibrate", "cramer_rao", "estimate", "estimate_many",
+    "estimate_sources", "likelihood_map", "load_scene", "locate", "locate_many", "locate_sources",
+    "open_stream", "read", "read_site", "save_scene", "split_windows", "track", "track_bearings",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -13,6 +13,7 @@ __all__ = [
     "Tracker",
     "Walk",
     "__version__",
+    "align_locators",
     "aligned_tones",
     "anneal",
     "avx2_enabled",
@@ -65,13 +66,13 @@ class _Capture(Protocol):
 @final
 class Site:
     def __new__(
-        cls, arrays: Sequence[dict[str, Any]], space: tuple[Any, Any], changes: dict[str, float]
+        cls, arrays: Sequence[tuple[Any, ...]], space: tuple[Any, Any], changes: dict[str, float]
     ) -> Site: ...
     @property
     def footprint(self) -> int: ...
     def solve(
         self,
-        captures: Sequence[_Capture],
+        captures: Sequence[object],
         count: int | None,
         weights: tuple[float, float],
         stages: tuple[bool, bool],
@@ -79,16 +80,16 @@ class Site:
     ) -> tuple[Any, ...]: ...
     def qubo(
         self,
-        captures: Sequence[_Capture],
+        captures: Sequence[object],
         count: int | None,
         weights: tuple[float, float],
         use_delay: bool,
     ) -> Qubo: ...
     def log_likelihood(
-        self, captures: Sequence[_Capture], points: Floats, width: float
+        self, captures: Sequence[object], points: Floats, width: float
     ) -> Floats: ...
     def evidence(
-        self, captures: Sequence[_Capture]
+        self, captures: Sequence[object]
     ) -> tuple[list[dict[str, Any]], list[list[tuple[float, float]]]]: ...
 
 @final
@@ -96,23 +97,24 @@ class Tracker:
     def __new__(
         cls,
         space: tuple[Any, Any],
-        arrays: int,
+        are_locators: Sequence[bool],
         top_speeds: Sequence[float],
         model: object,
-        rules: tuple[int | None, int | None, float | None, int | None, int],
+        rules: tuple[int | None, int | None, float | None, int | None],
         seed: int,
     ) -> Tracker: ...
     def update(
         self,
         time: float,
         label: str | None,
-        frame: tuple[Site, Sequence[_Capture], Sequence[int]] | None,
+        frame: tuple[Site, Sequence[object], Sequence[int]] | None,
         solve: bool,
     ) -> tuple[list[Any], tuple[Any, ...] | None]: ...
     @staticmethod
     def restore(state: bytes) -> Tracker: ...
+    def forget(self, label: str) -> None: ...
     def finish(self) -> list[Any]: ...
-    def surface(self, site: Site, captures: Sequence[_Capture]) -> Floats: ...
+    def surface(self, site: Site, captures: Sequence[object]) -> Floats: ...
 
 _State = tuple[Floats, Floats]
 
@@ -127,6 +129,9 @@ class Walk:
     def equations(self, state: _State, careful: bool) -> tuple[list[Floats], list[float]]: ...
     def adjust(self, state: _State, prior: Floats | None, steps: int, careful: bool) -> _State: ...
 
+def align_locators(
+    site: Site, count: int, stops: Sequence[tuple[Sequence[object], Any, float]]
+) -> list[Floats]: ...
 def aligned_tones(capture: _Capture) -> tuple[list[float], Complexes] | None: ...
 def first_arrival(capture: _Capture, radius: float) -> tuple[Complexes, float, float]: ...
 def packet_flips(capture: _Capture) -> list[list[int]] | None: ...

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 MAX_ELEMENTS = 4096
+_NO_ELEMENTS = np.empty((0, 3))
 
 FieldOfView = float | tuple[float, float] | None
 
@@ -101,6 +102,16 @@ class Array:
         cells = np.column_stack([np.zeros(total), (columns - 1) / 2 - column, (rows - 1) / 2 - row])
         return cls(_length(spacing, "spacing") * cells, **mounting)
 
+    @classmethod
+    def locator(cls, **mounting: Unpack[Mounting]) -> Array:
+        """A locator: it reports `caim.Angles`, and has no elements. Keywords are `Array`'s."""
+        return cls(_NO_ELEMENTS, **mounting)
+
+    @property
+    def is_locator(self) -> bool:
+        """Whether it reports angles, and not samples."""
+        return self.elements.size == 0
+
     def __len__(self) -> int:
         return len(self.elements)
 
@@ -108,7 +119,8 @@ class Array:
         shown = {"position": tuple(self.position.tolist()), "orientation": self.orientation}
         optional = ("tilt", "roll", "field_of_view", "name")
         shown |= {key: getattr(self, key) for key in optional if getattr(self, key)}
-        return f"Array({len(self)} elements, {', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+        kind = "Array.locator(" if self.is_locator else f"Array({len(self)} elements, "
+        return f"{kind}{', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
     @cached_property
     def level_elements(self) -> Floats:
@@ -118,7 +130,7 @@ class Array:
     @cached_property
     def centred(self) -> Floats:
         """`level_elements` about their centroid."""
-        return _frozen(self.level_elements - self.level_elements.mean(axis=0))
+        return _frozen(self.level_elements - self._middle)
 
     @cached_property
     def offsets(self) -> Floats:
@@ -128,13 +140,32 @@ class Array:
     @cached_property
     def centre(self) -> Floats:
         """The elements' centroid in the site's frame."""
-        turned = _turn(0, 1, self.orientation) @ self.level_elements.mean(axis=0)
-        return _frozen(self.position + turned)
+        return _frozen(self.position + _turn(0, 1, self.orientation) @ self._middle)
+
+    @cached_property
+    def rotation(self) -> Floats:
+        """(3, 3) turns a vector of the own frame into the site's."""
+        turns = _turn(0, 1, self.orientation), _turn(0, 2, self.tilt), _turn(1, 2, self.roll)
+        return _frozen(np.linalg.multi_dot(turns))
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return self.level_elements.sum(axis=0) / max(len(self), 1)
+
+    @cached_property
+    def _pose(self) -> tuple[object, ...]:
+        """As the core takes it, in radians."""
+        view = None
+        if self.field_of_view is not None:
+            low, high = self.field_of_view
+            view = (math.radians(self.orientation + (low + high) / 2), math.radians(high - low) / 2)
+        axes = tuple(map(tuple, self.rotation.T.tolist()))
+        return tuple(self.centre.tolist()), axes, math.radians(self.orientation), view
 
     @cached_property
     def radius(self) -> float:
         """Metres from the centroid to the farthest element."""
-        return float(np.linalg.norm(self.offsets, axis=1).max())
+        return float(np.linalg.norm(self.offsets, axis=1).max(initial=0))
 
     @cached_property
     def axes(self) -> Floats:
@@ -142,6 +173,8 @@ class Array:
 
         R is 1 for a line and 2 for a plane, to a hundredth of the longest extent.
         """
+        if self.is_locator:
+            return self.offsets
         _, extents, axes = np.linalg.svd(self.offsets / np.sqrt(len(self)), full_matrices=False)
         return _frozen((extents[:, None] * axes)[extents > 0.01 * extents[0]])
 
@@ -159,10 +192,12 @@ class Array:
     @property
     def is_line(self) -> bool:
         """Whether the elements lie on one line."""
-        return len(self.axes) < 2
+        return len(self.axes) < 2 and not self.is_locator
 
     def mirrored(self, bearings: Real) -> Real:
         """The bearings that the array cannot tell from these; the same ones if it can."""
+        if self.is_locator:
+            return bearings
         flat = self.axes[:, :2]
         longest = flat[np.linalg.norm(flat, axis=1).argmax()]
         across = np.abs(flat @ [-longest[1], longest[0]]).max()
@@ -197,6 +232,9 @@ def as_point(value: ArrayLike, what: str) -> Floats:
 
 def _checked_elements(elements: ArrayLike) -> Floats:
     points = _real_array(elements, "elements")
+    # Only the shape that a locator has passes without elements, so that `replace` works on one.
+    if points.shape == _NO_ELEMENTS.shape:
+        return _frozen(points)
     if points.ndim != 2 or points.shape[1] not in {2, 3}:
         hint = "; transpose it" if points.ndim == 2 and len(points) in {2, 3} else ""
         raise ValueError(f"elements must have shape (M, 2) or (M, 3), not {points.shape}{hint}")

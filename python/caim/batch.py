@@ -22,7 +22,7 @@ Result = TypeVar("Result", Estimate, Fix)
 def estimate_many(
     arrays: Array | Sequence[Array],
     frames: Iterable[Csi],
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -68,7 +68,7 @@ def estimate_many(
 def locate_many(
     arrays: Array | Sequence[Array],
     frames: Iterable[Csi],
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     region: RegionLike | None = None,
     workers: int | None = None,

@@ -43,7 +43,7 @@ class Estimator:
     def __init__(
         self,
         arrays: Array | Sequence[Array],
-        frequency: Frequency,
+        frequency: Frequency | None = None,
         *,
         region: RegionLike | None = None,
         method: str = "caim",
@@ -94,7 +94,9 @@ class Estimator:
         """The likelihood in each cell of the region."""
         return map_of(*self._frame(csi), self._region, self._options)
 
-    def _frame(self, csi: Csi) -> tuple[Array | Sequence[Array], Csi, Frequency, CalibrationLike]:
+    def _frame(
+        self, csi: Csi
+    ) -> tuple[Array | Sequence[Array], Csi, Frequency | None, CalibrationLike]:
         return self._arrays, csi, self._frequency, self._calibration
 
     @property

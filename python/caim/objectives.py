@@ -14,7 +14,7 @@ from caim.errors import warn
 from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.solving import objective
 from caim.estimation.spaces import USUAL_STEP, Bearings, Positions
-from caim.observations import Csi, Frequency, as_arrays
+from caim.observations import Csi, Frequency, as_arrays, refuse_angles
 from caim.qubo import Qubo
 from caim.region import RegionLike, checked_region
 
@@ -92,15 +92,17 @@ def build_qubo(
         if model == "paper":
             raise ValueError("elevation, without, region and count need model='caim'")
         model = "caim"
-    observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
+    observations, sightings, notes = observe_calibrated(arrays, csi, frequency, calibration)
     for note in notes:
         warn(note)
     if model != "caim":
+        refuse_angles(sightings, f"the model {model}")
         return joint_objective(observations, model, gamma, mu, USUAL_STEP if step is None else step)
+    live = [*observations, *sightings]
     if region is not None:
         space = Positions.of(checked_region(region, as_arrays(arrays)), options.step)
-        site = options.sites.site(observations, space)
-        return objective(site, observations, options, as_source_count(count))
-    site = options.sites.site(observations, Bearings(options.step, options.elevation))
-    qubo = objective(site, observations, options, as_source_count(count))
+        site = options.sites.site(live, space)
+        return objective(site, live, options, as_source_count(count))
+    site = options.sites.site(live, Bearings(options.step, options.elevation))
+    qubo = objective(site, live, options, as_source_count(count))
     return replace(qubo, angles=ring_angles(360.0, site.counts))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from caim import _core
 from caim._types import Complexes, Flags, Floats
+from caim.angles import Angles, Report
 from caim.arrays import Array
 from caim.geometry import SPEED_OF_LIGHT
 
@@ -20,29 +21,16 @@ MIN_APERTURE = 0.02
 MAX_APERTURE = 500.0
 MAX_SPACING = 20.0
 
-Csi = Sequence[ArrayLike] | Complexes
+Csi = Sequence[ArrayLike | Angles | None] | Complexes
 Frequency = ArrayLike | Sequence[ArrayLike]
 
 
 @dataclass(slots=True)
-class Observation:
-    """One live array with its good samples.
-
-    Attributes:
-        index: The array's place in the user's list.
-        array: The array, less any dead elements.
-        samples: (M, F, T), finite and unscaled. Snapshots without subcarriers have F = 1.
-        frequency: Hertz, broadcastable to (F, T): (F, 1), (1, T) or (1, 1).
-        elements: Which of the user's elements are live.
-        highest_frequency: That at which the beam is narrowest.
-    """
+class Live:
+    """An array that heard something, with its place in the user's list."""
 
     index: int
     array: Array
-    samples: Complexes
-    frequency: Floats
-    elements: Flags
-    highest_frequency: float
 
     @property
     def name(self) -> str:
@@ -53,6 +41,37 @@ class Observation:
     def label(self) -> str:
         """The array as messages name it."""
         return label_of(self.array, self.index)
+
+
+@dataclass(slots=True)
+class Sighting(Live):
+    """A locator with its angles, and with what a calibration found.
+
+    Attributes:
+        stretch: The share by which it overstates the sine of an azimuth.
+        errors: Degrees, the scales of its errors in azimuth and elevation.
+    """
+
+    reports: list[Report]
+    stretch: float = 0.0
+    errors: tuple[float, ...] | None = None
+
+
+@dataclass(slots=True)
+class Observation(Live):
+    """An array, less any dead elements, with its good samples.
+
+    Attributes:
+        samples: (M, F, T), finite and unscaled. Snapshots without subcarriers have F = 1.
+        frequency: Hertz, broadcastable to (F, T): (F, 1), (1, T) or (1, 1).
+        elements: Which of the user's elements are live.
+        highest_frequency: That at which the beam is narrowest.
+    """
+
+    samples: Complexes
+    frequency: Floats
+    elements: Flags
+    highest_frequency: float
 
     @property
     def carrier(self) -> float:
@@ -103,24 +122,32 @@ def as_arrays(arrays: Array | Sequence[Array]) -> tuple[Array, ...]:
 
 
 def observe(
-    arrays: Array | Sequence[Array], csi: Csi, frequency: Frequency
-) -> tuple[list[Observation], list[str]]:
+    arrays: Array | Sequence[Array], csi: Csi, frequency: Frequency | None
+) -> tuple[list[Observation], list[Sighting], list[str]]:
     """Check the input, and drop bad packets, dead elements and dead arrays.
 
     Returns:
-        The live arrays' observations, and a note on everything dropped.
+        What the live arrays heard, what the locators did, and a note on everything dropped.
     """
     listed = as_arrays(arrays)
     captures = _one_capture_each(listed, csi, lone=isinstance(arrays, Array))
-    frequencies = _one_frequency_each(len(listed), frequency)
+    frequencies: list[tuple[Floats, float]] = []
     observations: list[Observation] = []
+    sightings: list[Sighting] = []
     notes: list[str] = []
     dead: list[str] = []
-    for index, array in enumerate(listed):
-        samples, (hertz, highest), size = captures[index], frequencies[index], len(array.elements)
-        is_sound = _core.is_sound(samples, size, len(hertz))
-        label = label_of(array, index)
+    for index, (array, samples) in enumerate(zip(listed, captures, strict=True)):
+        if array.is_locator or isinstance(samples, Angles):
+            if samples is not None and (reports := _reports(array, index, samples)):
+                sightings.append(Sighting(index, array, reports))
+            continue
+        label, size = label_of(array, index), len(array.elements)
         try:
+            if samples is None:
+                raise NoSignalError("it has no packets")
+            frequencies = frequencies or _one_frequency_each(listed, frequency)
+            hertz, highest = frequencies[index]
+            is_sound = _core.is_sound(samples, size, len(hertz))
             samples = samples if is_sound else _checked_samples(array, label, samples)
             shaped = _with_frequency(label, samples, hertz)
             check_aperture(array, label, highest)
@@ -128,9 +155,33 @@ def observe(
             observations.append(raw if is_sound else _cleaned(raw, notes))
         except NoSignalError as error:
             dead.append(f"{label}: {error}")
-    if not observations:
-        raise NoSignalError(f"{'; '.join(dead[:3])}. No array has a signal: check the captures")
-    return observations, notes + [f"{reason}, so it is left out" for reason in dead]
+    if not (observations or sightings):
+        causes = "; ".join(dead[:3]) or "no locator reports an angle"
+        raise NoSignalError(f"{causes}. No array has a signal: check the captures")
+    return observations, sightings, notes + [f"{reason}, so it is left out" for reason in dead]
+
+
+def refuse_angles(sightings: Sequence[Sighting], what: str) -> None:
+    """Say that something works on samples alone, if there are angles."""
+    if sightings:
+        raise ValueError(
+            f"{what} needs samples, and {sightings[0].label} is a locator, which reports angles; "
+            "leave it out, or use the method caim"
+        )
+
+
+def _reports(array: Array, index: int, angles: object) -> list[Report]:
+    if not isinstance(angles, Angles):
+        raise TypeError(
+            f"{label_of(array, index)} is a locator, so it takes caim.Angles(azimuth) or None, "
+            f"not a {type(angles).__name__}"
+        )
+    if not array.is_locator:
+        raise TypeError(
+            f"{label_of(array, index)} has elements, so it takes samples; for Angles, describe "
+            "it with caim.Array.locator(position=...)"
+        )
+    return angles._reports
 
 
 def names_of(arrays: Sequence[Array]) -> tuple[str, ...]:
@@ -139,12 +190,14 @@ def names_of(arrays: Sequence[Array]) -> tuple[str, ...]:
 
 
 def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any]:
-    if lone and isinstance(csi, np.ndarray) and csi.shape[:1] != (1,):
+    if lone and (
+        isinstance(csi, Angles) or (isinstance(csi, np.ndarray) and csi.shape[:1] != (1,))
+    ):
         return [csi]
     if isinstance(csi, str | bytes | dict) or not np.iterable(csi):
         raise TypeError(
-            f"csi must be a list with one complex array per Array, not a {type(csi).__name__}; "
-            "for a file, pass [caim.read(path).csi]"
+            "csi must be a list with one complex array per Array, or Angles for a locator, "
+            f"not a {type(csi).__name__}; for a file, pass [caim.read(path).csi]"
         )
     captures = list(csi)
     if len(captures) != len(arrays):
@@ -157,17 +210,21 @@ def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any
     return captures
 
 
-def _one_frequency_each(count: int, frequency: Frequency) -> list[tuple[Floats, float]]:
-    """Each array's vector, with its highest entry."""
+def _one_frequency_each(arrays: Sequence[Array], frequency: Any) -> list[tuple[Floats, float]]:
+    """Each array's vector, with its highest entry. A locator's entry may be None."""
+    if frequency is None:
+        raise TypeError("samples need a frequency; pass it in hertz")
+    count = len(arrays)
     is_table = isinstance(frequency, np.ndarray) and frequency.ndim > (frequency.dtype != "O")
     entries: Any = frequency if is_table or isinstance(frequency, list | tuple) else ()
-    if len(entries) and any(map(np.iterable, (entries[0], entries[-1]))):
+    if len(entries) and any(own is None or np.iterable(own) for own in (entries[0], entries[-1])):
         if len(entries) != count:
             raise ValueError(
                 f"frequency has {len(entries)} rows for {count} arrays; pass one number, "
                 "one flat vector for all arrays, or one vector per array"
             )
-        return list(map(_checked_hertz, entries))
+        pairs = zip(arrays, entries, strict=True)
+        return [_checked_hertz(1 if array.is_locator else own) for array, own in pairs]
     return [_checked_hertz(frequency)] * count
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from caim._types import Flags, Floats
 from caim.arrays import Array
 from caim.errors import warn
-from caim.observations import Observation, names_of
+from caim.observations import Live, names_of
 from caim.region import Region
 
 # The squared Mahalanobis distance that holds 95 % of a Gaussian, by its dimensions.
@@ -207,7 +207,7 @@ class LikelihoodMap:
 
 
 def delivered(
-    results: list[Kind], live: Sequence[Observation], arrays: Sequence[Array], notes: list[str]
+    results: list[Kind], live: Sequence[Live], arrays: Sequence[Array], notes: list[str]
 ) -> list[Kind]:
     """The live arrays' results for all the arrays, with notes on the input. Issues the warnings."""
 
@@ -220,7 +220,8 @@ def delivered(
                 values[key] = tuple(spread) if key == "support" else np.array(spread)
         return replace(result, **values)
 
-    results = list(map(completed, results)) if notes or len(live) < len(arrays) else results
+    if notes or [each.index for each in live] != [*range(len(arrays))]:
+        results = list(map(completed, results))
     for note in dict.fromkeys(notes + [note for each in results for note in each.warnings]):
         warn(note)
     return results

@@ -13,7 +13,7 @@ from caim.calibration.phase_jumps import without_jumps
 from caim.estimation.bearings import find_bearings
 from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.spaces import Bearings
-from caim.observations import Csi, Frequency, as_arrays
+from caim.observations import Csi, Frequency, as_arrays, refuse_angles
 from caim.results import Estimate, delivered
 
 METHODS = ("caim", *BEARING_METHODS)
@@ -29,7 +29,7 @@ _SCOPES = {
 def estimate(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     method: str = "caim",
     seed: int = 0,
@@ -46,9 +46,10 @@ def estimate(
     Args:
         arrays: The receivers. Each may have its own unknown gain, phase and timing.
         csi: One complex array per receiver. (M,) or (M, T) holds snapshots with no phase relation,
-            and (M, F, T) holds F subcarriers of T packets.
+            and (M, F, T) holds F subcarriers of T packets. A locator takes `Angles`, and None
+            stands for nothing heard.
         frequency: Hertz: a number, (T,) for snapshots on hopping carriers, or (F,) for
-            subcarriers. Where receivers differ, a list with one vector each.
+            subcarriers. Where receivers differ, a list with one vector each. Angles need none.
         method: "caim", or one of the baselines in docs/baselines.md: "caim-paper", "aim",
             "aim-paper", "roarray", "music", "root-music", "esprit", "mvdr", "bartlett",
             "summed-beams", "gated-beams" and "summed-music".
@@ -86,7 +87,7 @@ def estimate(
 def estimate_sources(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     count: int | None = None,
     method: str = "caim",
@@ -129,7 +130,7 @@ def estimate_sources(
 def estimates(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     calibration: CalibrationLike,
     method: str,
     options: Options,
@@ -138,15 +139,17 @@ def estimates(
     """The results for checked options, undetected ones included."""
     method = method if method == "caim" else choose(method, METHODS, "method")
     options.check_scopes(method, _SCOPES)
-    observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
+    observations, sightings, notes = observe_calibrated(arrays, csi, frequency, calibration)
     if method != "caim":
+        refuse_angles(sightings, f"the method {method}")
         notes += layout_notes(method, observations)
-    if calibration is not None and count == 1:
+    if calibration is not None and count == 1 and observations:
         site = options.sites.site(observations, Bearings(options.step, options.elevation))
         observations = without_jumps(site, observations, notes)
+    live = [*observations, *sightings]
     if method == "caim":
-        found = find_bearings(observations, options, count)
+        found = find_bearings(live, options, count)
     else:
         findings = BEARING_METHODS[method](observations, options, count)
         found = [each.result(method, observations, options.elevation or 0.0) for each in findings]
-    return delivered(found, observations, as_arrays(arrays), notes)
+    return delivered(found, live, as_arrays(arrays), notes)

@@ -14,7 +14,7 @@ from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
 from caim.estimation.spaces import Bearings
 from caim.geometry import direction, wavefronts
-from caim.observations import Csi, Frequency, as_arrays
+from caim.observations import Csi, Frequency, as_arrays, refuse_angles
 from caim.results import Spectrum
 
 
@@ -50,12 +50,13 @@ def angle_spectrum(
 def spectrum_of(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     calibration: CalibrationLike,
     options: Options,
 ) -> Spectrum:
     """`angle_spectrum` for checked options."""
-    observations = observe_calibrated(arrays, csi, frequency, calibration)[0]
+    observations, sightings, _ = observe_calibrated(arrays, csi, frequency, calibration)
+    refuse_angles(sightings, "a spectrum")
     elevation = options.elevation or 0.0
     site = options.sites.site(observations, Bearings(options.step, elevation))
     bearings = 360 * np.arange(site.counts) / site.counts

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caim._types import Floats
+from caim._types import Flags, Floats
 from caim.arrays import Array
 from caim.calibration.correction import Correction
 from caim.calibration.dead_chains import for_all_chains
 from caim.calibration.fit import STAGES, Outcome, fit
 from caim.calibration.frequency_response import fit_response
-from caim.calibration.inputs import Heard, known_places, observe_all, search_region
+from caim.calibration.inputs import Heard, known_places, listed_captures, observe_all, search_region
+from caim.calibration.locators import fit_locators
 from caim.calibration.model import Calibration
 from caim.calibration.problem import Problem
 from caim.calibration.signatures import Signatures, first_arrival
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
-from caim.observations import Csi, Frequency, label_of
+from caim.observations import Csi, Frequency, as_arrays, label_of, names_of
 from caim.region import Region, RegionLike
 
 BAR = "calibrating {percentage:3.0f}%|{bar}| {elapsed}"
@@ -30,7 +31,7 @@ BAR = "calibrating {percentage:3.0f}%|{bar}| {elapsed}"
 def calibrate(
     arrays: Array | Sequence[Array],
     captures: Iterable[Csi],
-    frequency: Frequency | Sequence[Frequency],
+    frequency: Frequency | Sequence[Frequency] | None = None,
     *,
     region: RegionLike | None = None,
     positions: Sequence[ArrayLike | None] | Floats | None = None,
@@ -41,7 +42,8 @@ def calibrate(
     """Fit each array's chains and mounting to a walk round the room, or to known places.
 
     A walk takes three arrays or more, and a hundred or so captures of one transmitter from all
-    over the region. What the captures cannot determine keeps its nominal value.
+    over the region. What the captures cannot determine keeps its nominal value. A locator has no
+    chains: its rotation is found, from any start, and the size of its errors.
 
     Args:
         arrays: The receivers, as surveyed.
@@ -69,12 +71,66 @@ def calibrate(
         >>> found.recommended, found.expected_error < 0.5
         (True, True)
     """
+    heard, live, angles, notes = observe_all(
+        arrays, listed_captures(captures, frequency, per_capture)
+    )
+    listed = as_arrays(arrays)
+    known = known_places(positions, bearings, len(angles), listed, region)
+    box = search_region(region, listed, known)
+    # Each kind is fitted by itself, so messages need names that hold among all.
+    named = [
+        replace(array, name=own) if len(heard) % len(listed) else array
+        for array, own in zip(listed, names_of(listed), strict=True)
+    ]
+    sampled, locators = (
+        [at for at, a in enumerate(listed) if a.is_locator is kind] for kind in (False, True)
+    )
+
+    def of_samples(places: Floats) -> Outcome:
+        own = (
+            replace(next(filter(None, each)).array, name=named[at].name)
+            for at, each in zip(sampled, heard, strict=True)
+        )
+        return _with_chains(tuple(own), heard, live, box, places, progress)
+
+    def of_angles(places: Floats) -> Outcome:
+        stops = [[replace(own, index=locators.index(own.index)) for own in at] for at in angles]
+        return fit_locators([named[at] for at in locators], stops, places, box)
+
+    # The kind that can find the walk by itself goes first, and gives the other its places.
+    stages = [(sampled, of_samples), (locators, of_angles)][:: 1 if len(sampled) > 2 else -1]
+    corrections: dict[int, Correction] = {}
+    outcomes = []
+    for members, stage in (each for each in stages if each[0]):
+        outcomes.append(found := stage(known))
+        corrections |= zip(members, found.corrections, strict=True)
+        known = known if found.places is None else found.places
+        notes += found.notes
+    for note in notes:
+        warn(note)
+    carriers, places = [each.carrier for own in heard for each in own if each], outcomes[0].places
+    walk = [] if places is None else places[np.isfinite(places[:, 0])].round(3).tolist()
+    return Calibration(
+        tuple(replace(corrections[at], name=array.name) for at, array in enumerate(listed)),
+        float(np.mean(carriers or 0)),
+        tuple(notes),
+        expected_error=outcomes[0].errors[0],
+        calibration_error=outcomes[0].errors[1],
+        walk=tuple(map(tuple, walk)),
+    )
+
+
+def _with_chains(
+    listed: tuple[Array, ...],
+    heard: Heard,
+    live: Sequence[Flags],
+    box: Region,
+    known: Floats,
+    progress: bool | None,
+) -> Outcome:
+    """The fit of the arrays that give samples, in whatever way they turn out to be wired."""
     from tqdm import tqdm
 
-    heard, live, notes = observe_all(arrays, captures, frequency, per_capture)
-    listed = tuple(next(filter(None, own)).array for own in heard)
-    known = known_places(positions, bearings, len(heard[0]), listed, region)
-    box = search_region(region, listed, known)
     hidden, delay = None if progress is None else not progress, 0 if progress else 1
     steps = len(listed) + STAGES
     with tqdm(total=steps, disable=hidden, delay=delay, leave=False, bar_format=BAR) as bar:
@@ -91,21 +147,12 @@ def calibrate(
                 for new, first, own in zip(found.wirings, wirings, heard, strict=True)
             ]
             found = _fit(listed, heard, wirings, box, known, False, bar.update)
-    notes += [f"{label_of(listed[at], at)}: {w.remark()}" for at, w in enumerate(wirings) if w]
-    notes += found.notes
-    for note in notes:
-        warn(note)
-    return Calibration(
-        tuple(
-            for_all_chains(replace(own, **w.fields()), chains)
-            for own, w, chains in zip(found.corrections, wirings, live, strict=True)
-        ),
-        float(np.mean([each.carrier for own in heard for each in own if each])),
-        tuple(notes),
-        expected_error=found.errors[0],
-        calibration_error=found.errors[1],
-        walk=() if found.places is None else tuple(map(tuple, found.places.round(3).tolist())),
-    )
+    notes = [f"{label_of(listed[at], at)}: {w.remark()}" for at, w in enumerate(wirings) if w]
+    corrections = [
+        for_all_chains(replace(own, **w.fields()), chains)
+        for own, w, chains in zip(found.corrections, wirings, live, strict=True)
+    ]
+    return found._replace(corrections=corrections, notes=[*notes, *found.notes])
 
 
 def _fit(

@@ -10,7 +10,7 @@ import numpy as np
 
 from caim._types import Complexes, Floats
 from caim.arrays import Array
-from caim.observations import Observation
+from caim.observations import Observation, Sighting
 
 MOST_KEPT = 32
 Table = tuple[tuple[float, ...], ...]
@@ -37,6 +37,8 @@ class Correction:
             spaced frequencies across the band.
         recommended: False where the check on left-out captures failed.
         dead: The chains that hear no source. Their samples are left out.
+        tilt, roll: What to add to a locator's. It has no chains.
+        errors: The scales of a locator's errors in azimuth and elevation; empty if unknown.
     """
 
     name: str | None
@@ -56,6 +58,9 @@ class Correction:
     response_phases: Table = ()
     recommended: bool = True
     dead: tuple[int, ...] = ()
+    tilt: float = 0.0
+    roll: float = 0.0
+    errors: tuple[float, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -64,16 +69,23 @@ class Correction:
         """The array as it really stands. Its elements are in the samples' order."""
         key = (array.name, array._fingerprint)
         if (found := self._kept.get(key)) is None:
-            middle = array.elements.mean(axis=0)
+            middle = array.elements.sum(axis=0) / max(len(array), 1)
             elements = (middle + self.scale * (array.elements - middle))[[*self.order] or ...]
             turned = replace(
                 array,
                 elements=elements[::-1] if self.reverse else elements,
                 orientation=array.orientation + self.turn,
+                tilt=array.tilt + self.tilt,
+                roll=array.roll + self.roll,
             )
             moved = array.centre - turned.centre + [*self.shift, 0]
             found = self._keep(key, replace(turned, position=turned.position + moved))
         return found
+
+    def aligned(self, own: Sighting) -> Sighting:
+        """A locator's angles with its errors undone."""
+        array = self.corrected_array(own.array)
+        return Sighting(own.index, array, own.reports, self.scale - 1, self.errors or None)
 
     def chains(self, frequency: Floats) -> Complexes:
         """(M, F) what the chains multiply the channel by, at (F,) hertz."""

@@ -12,7 +12,15 @@ from caim.arrays import Array, as_point
 from caim.calibration.dead_chains import live_chains, with_chains
 from caim.calibration.phase_jumps import without_flips
 from caim.geometry import direction
-from caim.observations import Csi, NoSignalError, Observation, as_arrays, label_of, observe
+from caim.observations import (
+    Csi,
+    NoSignalError,
+    Observation,
+    Sighting,
+    as_arrays,
+    label_of,
+    observe,
+)
 from caim.region import Region, RegionLike, as_region
 
 # For each array and each capture: what it heard, if it has every live chain.
@@ -22,11 +30,10 @@ MOST_NOTES = 5
 FAR = 1e7
 
 
-def observe_all(
-    arrays: Array | Sequence[Array], captures: Iterable[Csi], frequency: Any, per_capture: bool
-) -> tuple[Heard, list[Flags], list[str]]:
-    """The checked captures without flips and dead chains, the live chains, and notes."""
-    listed = as_arrays(arrays)
+def listed_captures(
+    captures: Iterable[Csi], frequency: Any, per_capture: bool
+) -> list[tuple[Any, Any]]:
+    """Each capture with its frequency."""
     if isinstance(captures, str | bytes | dict) or not np.iterable(captures):
         raise TypeError("captures must be a list that holds, for each place, one csi per array")
     if not (frames := list(captures)):
@@ -36,18 +43,29 @@ def observe_all(
     )
     if len(frequencies) != len(frames):
         raise ValueError(f"per_capture needs {len(frames)} frequencies, not {len(frequencies)}")
+    return list(zip(frames, frequencies, strict=True))
+
+
+def observe_all(
+    arrays: Array | Sequence[Array], frames: Sequence[tuple[Any, Any]]
+) -> tuple[Heard, list[Flags], list[list[Sighting]], list[str]]:
+    """The checked captures without flips and dead chains, the live chains, each capture's angles,
+    and notes. The first two have nothing for locators.
+    """
+    listed, angles = as_arrays(arrays), []
     heard: Heard = [[None] * len(frames) for _ in listed]
     notes, flips = [], Counter[str]()
-    for number, (csi, hertz) in enumerate(zip(frames, frequencies, strict=True)):
+    for number, (csi, hertz) in enumerate(frames):
         if isinstance(csi, tuple) and len(csi) == 2 and isinstance(csi[0], float):
             raise TypeError("captures holds (seconds, csi) pairs; pass [csi for _, csi in frames]")
         try:
-            observations, dropped = observe(arrays, csi, hertz)
+            observations, sightings, dropped = observe(arrays, csi, hertz)
         except NoSignalError:
-            observations, dropped = [], ["no array has a signal, so it is left out"]
+            observations, sightings, dropped = [], [], ["no array has a signal, so it is left out"]
         except (TypeError, ValueError) as error:
             raise type(error)(f"capture {number}: {error}") from None
         notes += [f"capture {number}: {note}" for note in dropped]
+        angles.append(sightings)
         for each in observations:
             heard[each.index][number] = steady = without_flips(each, [])
             flips[each.label] += steady is not each
@@ -55,6 +73,8 @@ def observe_all(
         notes[MOST_NOTES - 1 :] = [f"and {len(notes) - MOST_NOTES + 1} more notes on dropped data"]
     chains = []
     for index, (array, own) in enumerate(zip(listed, heard, strict=True)):
+        if array.is_locator:
+            continue
         live = live_chains([*filter(None, own)]) if any(own) else np.ones(len(array), bool)
         own[:] = [each and with_chains(each, live) for each in own]
         if not any(own):
@@ -66,8 +86,9 @@ def observe_all(
             for at in np.flatnonzero(~live)
         ]
     return (
-        heard,
+        [own for own in heard if any(own)],
         chains,
+        angles,
         notes
         + [
             f"{label}: chain phases jump from packet to packet in {n} capture(s); this is undone"

@@ -18,6 +18,7 @@ from caim.observations import (
     Frequency,
     NoSignalError,
     Observation,
+    Sighting,
     as_arrays,
     label_of,
     observe,
@@ -31,7 +32,7 @@ class Calibration:
 
     Attributes:
         corrections: One per array. They match arrays by name, or by order without names.
-        frequency: The mean frequency of the captures, in hertz.
+        frequency: The mean frequency of the captures, in hertz; 0 if all are angles.
         warnings: What was detected, and what the captures could not determine.
         expected_error: After a walk, the median error of later fixes in metres, as predicted
             from captures that were left out of the fit.
@@ -47,7 +48,8 @@ class Calibration:
     walk: Table = ()
 
     def __repr__(self) -> str:
-        return f"Calibration({len(self.corrections)} arrays at {self.frequency / 1e9:.4g} GHz)"
+        carrier = f" at {self.frequency / 1e9:.4g} GHz" if self.frequency else ""
+        return f"Calibration({len(self.corrections)} arrays{carrier})"
 
     @property
     def recommended(self) -> bool:
@@ -58,12 +60,14 @@ class Calibration:
         """A table of the corrections, with median angle errors before them and on left-out data."""
         rows = []
         for index, own in enumerate(self.corrections):
-            row = {
-                "array": own.name or str(index),
-                "phases (deg rms)": f"{np.sqrt(np.mean(np.square(own.phases))):.1f}",
-                "turn (deg)": f"{own.turn:+.2f}",
-                "spacing": f"x{own.scale:.3f}",
-            }
+            row = {"array": own.name or str(index)}
+            if any(each.phases for each in self.corrections):
+                rms = f"{np.sqrt(np.mean(np.square(own.phases))):.1f}" if own.phases else "-"
+                row["phases (deg rms)"] = rms
+            row["turn (deg)"] = f"{own.turn:+.2f}"
+            if any(each.tilt or each.roll for each in self.corrections):
+                row |= {"tilt": f"{own.tilt:+.2f}", "roll": f"{own.roll:+.2f}"}
+            row["spacing"] = f"x{own.scale:.3f}"
             if any(any(each.shift) for each in self.corrections):
                 row["moved (m)"] = f"{math.hypot(*own.shift):.2f}"
             if any(each.delays for each in self.corrections):
@@ -127,23 +131,30 @@ def as_calibration(calibration: CalibrationLike) -> Calibration | None:
 
 
 def observe_calibrated(
-    arrays: Array | Sequence[Array], csi: Csi, frequency: Frequency, calibration: CalibrationLike
-) -> tuple[list[Observation], list[str]]:
+    arrays: Array | Sequence[Array],
+    csi: Csi,
+    frequency: Frequency | None,
+    calibration: CalibrationLike,
+) -> tuple[list[Observation], list[Sighting], list[str]]:
     """`observe`, then apply a calibration if there is one, with a note on any doubt about it."""
-    observations, notes = observe(arrays, csi, frequency)
+    observations, sightings, notes = observe(arrays, csi, frequency)
     loaded = as_calibration(calibration)
     if loaded is None:
-        return observations, notes
-    listed, corrected, failed = as_arrays(arrays), [], []
+        return observations, sightings, notes
+    listed, corrected = as_arrays(arrays), []
+    live = [*observations, *sightings]
+    found = {
+        at.index: loaded.correction_for(listed[at.index], at.index, len(listed)) for at in live
+    }
     for each in observations:
-        correction = loaded.correction_for(listed[each.index], each.index, len(listed))
+        correction = found[each.index]
         if correction.dead and np.delete(each.elements, correction.dead).sum() < 2:
             notes.append(f"{each.label}: only one live antenna has a signal, so it is left out")
-            continue
-        corrected.append(correction.corrected(each, listed[each.index]))
-        if not correction.recommended:
-            failed.append(each.label)
-    if not corrected:
+        else:
+            corrected.append(correction.corrected(each, listed[each.index]))
+    aligned = [found[each.index].aligned(each) for each in sightings]
+    failed = [each.label for each in (*corrected, *aligned) if not found[each.index].recommended]
+    if not (corrected or aligned):
         raise NoSignalError(f"{notes[-1]}. No array has a signal: check the captures")
     if failed:
         notes.append(
@@ -151,10 +162,12 @@ def observe_calibrated(
             "read its warnings, and calibrate again"
         )
     carriers = [(own.frequency.item(0) + own.frequency.item(-1)) / 2 for own in observations]
-    farthest = max(carriers, key=lambda hertz: abs(hertz - loaded.frequency))
+    farthest = max(
+        carriers, key=lambda hertz: abs(hertz - loaded.frequency), default=loaded.frequency
+    )
     if not math.isclose(farthest, loaded.frequency, rel_tol=0.05):
         notes.append(
             f"the calibration is for {loaded.frequency / 1e9:.3f} GHz but the data are at "
             f"{farthest / 1e9:.3f} GHz, where chain phases differ; calibrate on this channel"
         )
-    return corrected, notes
+    return corrected, aligned, notes

@@ -14,7 +14,7 @@ from caim.calibration.correction import Correction, Table
 from caim.errors import blaming
 
 # Version 2 added the walk and its errors, and each correction's fields from `shift` to
-# `recommended`. Version 3 added `dead`.
+# `recommended`. Version 3 added `dead`, and locators with their `tilt`, `roll` and `errors`.
 FORMAT, VERSION = "caim-calibration", 3
 MOST_BYTES = 50_000_000
 
@@ -44,7 +44,7 @@ def load(path: StrPath) -> dict[str, Any]:
             raise ValueError("it holds no corrections")
         return {
             "corrections": tuple(_correction(entry, at) for at, entry in enumerate(entries)),
-            "frequency": as_finite(content["frequency"], "frequency", 1e-9),
+            "frequency": as_finite(content["frequency"], "frequency", 0),
             "warnings": tuple(map(str, _listed(content["warnings"], "warnings"))),
             "walk": _table(content.get("walk", []), "walk", 3),
         } | _errors(content, ("expected_error", "calibration_error"))
@@ -63,7 +63,8 @@ def _correction(entry: object, index: int) -> Correction:
         own = asdict(Correction(None, (), ())) | entry
         own |= _errors(own, ("error_before", "error_left_out"))
         own["name"] = None if own["name"] is None else str(own["name"])
-        own["turn"] = as_finite(own["turn"], "turn")
+        own |= {key: as_finite(own[key], key) for key in ("turn", "tilt", "roll")}
+        own["errors"] = _numbers(own["errors"], "errors", 1e-6, 360)
         own["scale"] = as_finite(own["scale"], "scale", 0.1, 10)
         own["gains"] = _numbers(own["gains"], "gains", 1e-6)
         own["delays"] = _numbers(own["delays"], "delays", -1, 1)
@@ -90,6 +91,8 @@ def _check_shapes(own: Correction) -> None:
         raise ValueError("order must name each element once")
     if own.dead and (max(own.dead) >= count or count - len(set(own.dead)) < 2):
         raise ValueError("dead must name chains, and leave two")
+    if len(own.errors) not in {0, 2}:
+        raise ValueError("errors must be those of azimuth and elevation")
     if len(own.shift) != 2:
         raise ValueError("shift must be x and y")
     is_band = len(own.band) == 2 and 0 < own.band[0] < own.band[1]

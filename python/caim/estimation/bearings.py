@@ -11,21 +11,19 @@ from caim.estimation.solving import Answer, solve
 from caim.estimation.spaces import Bearings
 from caim.estimation.warnings import more_sources_note, worded
 from caim.geometry import wrap_bearing
-from caim.observations import Observation
+from caim.observations import Live
 from caim.results import UNIFORM_STD, Estimate
 
 
 def find_bearings(
-    observations: Sequence[Observation], options: Options, count: int | None
+    observations: Sequence[Live], options: Options, count: int | None
 ) -> list[Estimate]:
     """For the live arrays, the strongest first. A count of 1 gives exactly one, detected or not."""
     site = options.sites.site(observations, Bearings(options.step, options.elevation))
     return estimates_of(solve(site, observations, options, count), observations, count)
 
 
-def estimates_of(
-    answer: Answer, observations: Sequence[Observation], count: int | None
-) -> list[Estimate]:
+def estimates_of(answer: Answer, observations: Sequence[Live], count: int | None) -> list[Estimate]:
     """Those results, from the core's answer."""
     sources, detected, _, support, doubts = answer
     names = tuple([each.name for each in observations])

@@ -7,14 +7,20 @@ import numpy as np
 from caim.estimation.options import Options
 from caim.estimation.solving import Answer, Source, solve
 from caim.estimation.spaces import Positions
-from caim.estimation.warnings import more_sources_note, point_text, region_notes, worded
-from caim.observations import Observation
+from caim.estimation.warnings import (
+    height_notes,
+    more_sources_note,
+    point_text,
+    region_notes,
+    worded,
+)
+from caim.observations import Live
 from caim.region import Region
 from caim.results import Fix, read_only
 
 
 def find_positions(
-    observations: Sequence[Observation], region: Region, options: Options, count: int | None
+    observations: Sequence[Live], region: Region, options: Options, count: int | None
 ) -> list[Fix]:
     """For the live arrays, the strongest first. A count of 1 gives exactly one, detected or not."""
     site = options.sites.site(observations, Positions.of(region, options.step))
@@ -22,14 +28,14 @@ def find_positions(
 
 
 def fixes_of(
-    answer: Answer, observations: Sequence[Observation], region: Region, count: int | None
+    answer: Answer, observations: Sequence[Live], region: Region, count: int | None
 ) -> list[Fix]:
     """Those results, from the core's answer."""
     sources, detected, _, _, doubts = answer
     names = tuple([each.name for each in observations])
     if not sources:
         return [Fix._unheard("caim", names, region)]
-    notes = worded(doubts, observations)
+    notes = worded(doubts, observations) + height_notes(observations, region)
     if count == 1 and len(sources) > 1 and detected:
         others = [f"{point_text(each.point)} m" for each in sources[1:]]
         notes.append(more_sources_note(others, "locate_sources"))

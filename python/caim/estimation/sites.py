@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 
 from caim import _core
 from caim.arrays import Array
-from caim.geometry import direction
-from caim.observations import Observation
+from caim.observations import Live, Observation
 
-MOST_SITES = 32
+# In a large building, each tag is heard by arrays of its own.
+MOST_SITES = 256
 MOST_BYTES = 200e6
 # Carriers this close, in logarithms, share a site's grids.
 CARRIER_STEP = 0.02
@@ -21,6 +21,9 @@ class SearchSpace(Hashable, Protocol):
 
     def grid(self, arrays: Sequence[Array], carriers: Sequence[float]) -> tuple[Any, Any]:
         """The limits and the cell counts that suit these arrays, as `_core.Site` takes them."""
+
+    def hearing(self, sightings: Sequence[Any]) -> "SearchSpace":
+        """The space for a frame that has these locators' angles too."""
 
 
 class Site(NamedTuple):
@@ -49,10 +52,11 @@ class SiteCache:
         with self._lock:
             self._changes, self._sites = dict(changes), {}
 
-    def site(self, observations: Sequence[Observation], space: SearchSpace) -> Site:
-        """The site of these arrays at their carriers."""
-        arrays = [each.array for each in observations]
-        return self.site_of(arrays, [each.highest_frequency for each in observations], space)
+    def site(self, live: Sequence[Live], space: SearchSpace) -> Site:
+        """The site of these arrays at their carriers. Locators join it in each frame."""
+        sampled = [each for each in live if isinstance(each, Observation)]
+        arrays, hertz = [e.array for e in sampled], [e.highest_frequency for e in sampled]
+        return self.site_of(arrays, hertz, space.hearing(live[len(sampled) :]))
 
     def site_of(self, arrays: Sequence[Array], hertz: Sequence[float], space: SearchSpace) -> Site:
         """The same for arrays with the highest frequency of each."""
@@ -64,7 +68,8 @@ class SiteCache:
                 return found
         carriers = [math.exp(step * CARRIER_STEP) for step in steps]
         grid = space.grid(arrays, carriers)
-        built = Site(_core.Site(list(map(_entry, arrays, carriers)), grid, self._changes), grid[1])
+        entries = [(a.offsets, a._pose, f) for a, f in zip(arrays, carriers, strict=True)]
+        built = Site(_core.Site(entries, grid, self._changes), grid[1])
         with self._lock:
             self._sites[key] = built
             while len(self._sites) > 1 and self._is_full():
@@ -77,18 +82,3 @@ class SiteCache:
 
 
 SHARED_SITES = SiteCache()
-
-
-def _entry(array: Array, carrier: float) -> dict[str, Any]:
-    view = None
-    if array.field_of_view is not None:
-        low, high = array.field_of_view
-        view = (math.radians(array.orientation + (low + high) / 2), math.radians(high - low) / 2)
-    return {
-        "offsets": array.offsets,
-        "centre": array.centre.tolist(),
-        "broadside": direction(array.orientation, array.tilt).tolist(),
-        "orientation": math.radians(array.orientation),
-        "view": view,
-        "frequency": carrier,
-    }

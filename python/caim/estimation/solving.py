@@ -8,7 +8,7 @@ from caim.annealer import solve as sample
 from caim.estimation.options import Options
 from caim.estimation.sites import Site
 from caim.estimation.warnings import Doubt
-from caim.observations import Observation
+from caim.observations import Live
 from caim.qubo import Qubo
 
 
@@ -37,9 +37,7 @@ class Answer(NamedTuple):
     doubts: list[Doubt]
 
 
-def solve(
-    site: Site, observations: Sequence[Observation], options: Options, count: int | None
-) -> Answer:
+def solve(site: Site, observations: Sequence[Live], options: Options, count: int | None) -> Answer:
     """Find the sources, the strongest first. With a count of 1 there may still be more."""
     solver: Any = "descent" if "annealing" in options.without else options.seed
     if options.sampler is not None:
@@ -54,7 +52,7 @@ def as_answer(reply: tuple[Any, ...]) -> Answer:
 
 
 def objective(
-    site: Site, observations: Sequence[Observation], options: Options, count: int | None
+    site: Site, observations: Sequence[Live], options: Options, count: int | None
 ) -> Qubo:
     """The QUBO that `solve` anneals."""
     weights, use_delay = _weights(options), "delay" not in options.without
@@ -63,7 +61,7 @@ def objective(
 
 def log_likelihood(
     site: Site,
-    observations: Sequence[Observation],
+    observations: Sequence[Live],
     points: Floats,
     width: float = 0.0,
 ) -> Floats:

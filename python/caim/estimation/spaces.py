@@ -10,6 +10,7 @@ from caim import _core
 from caim.arrays import Array
 from caim.bands import grid_size
 from caim.geometry import direction, wavenumber
+from caim.observations import Sighting
 from caim.region import Region
 
 # rust/core/src/constants.rs says what each means.
@@ -25,23 +26,35 @@ class Bearings(NamedTuple):
 
     step: float | None = None
     elevation: float | None = None
+    is_steep: bool = False
+
+    def hearing(self, sightings: Sequence[Sighting]) -> "Bearings":
+        """With every elevation, if a locator reports one."""
+        is_steep = any(not math.isnan(own[1]) for each in sightings for own in each.reports)
+        return self._replace(is_steep=True) if is_steep else self
 
     def grid(self, arrays: Sequence[Array], carriers: Sequence[float]) -> tuple[Any, Any]:
         """The limits of the elevation in radians, and how many azimuths there are."""
-        if all(np.abs(array.offsets[:, :2]).max() < 1e-6 * array.radius for array in arrays):
+        if arrays and all(
+            np.abs(array.offsets[:, :2]).max() < 1e-6 * array.radius for array in arrays
+        ):
             raise ValueError(
                 "every array is a vertical line, which hears no bearing; turn one level"
             )
         step = self.step
         if step is None:
-            size = max(wavenumber(f) * a.radius for a, f in zip(arrays, carriers, strict=True))
+            size = max(
+                (wavenumber(f) * a.radius for a, f in zip(arrays, carriers, strict=True)), default=1
+            )
             step = USUAL_STEP / math.ceil(math.radians(USUAL_STEP) * size / STEP_PHASE)
         bins = grid_size(step, 360.0, [0] * len(arrays), [0] * len(arrays))
-        return np.radians(self._elevations(arrays, max(carriers))).tolist(), bins
+        return np.radians(self._elevations(arrays, max(carriers, default=1))).tolist(), bins
 
     def _elevations(self, arrays: Sequence[Array], carrier: float) -> tuple[float, float]:
         if self.elevation is not None:
             return self.elevation, self.elevation
+        if self.is_steep:
+            return -90.0, 90.0
         least = LEVEL_PHASE / wavenumber(carrier)
         level = all(a.offsets[:, 2].std() < min(least, LEVEL_SHARE * a.radius) for a in arrays)
         if (len(arrays) == 1 and arrays[0].is_line) or (level and all(a.is_line for a in arrays)):
@@ -66,6 +79,10 @@ class Positions(NamedTuple):
         if step is not None and step < 1e-9:
             raise ValueError(f"step must be a positive length in metres, not {step}")
         return cls(tuple(map(tuple, region.limits.tolist())), step)
+
+    def hearing(self, sightings: Sequence[Sighting]) -> "Positions":
+        """Locators change nothing."""
+        return self
 
     def grid(self, arrays: Sequence[Array], carriers: Sequence[float]) -> tuple[Any, Any]:
         """The limits, and how many cells lie along each axis."""

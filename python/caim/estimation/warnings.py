@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from caim._types import Floats
-from caim.observations import Observation
+from caim.geometry import direction
+from caim.observations import Live, Observation, Sighting
 from caim.region import Region
 
 # A kind, the live array that it is about, and the numbers that its words need.
@@ -14,6 +15,8 @@ Doubt = tuple[str, int | None, Sequence[float]]
 
 # A fix is at the edge within its own deviation, but these shares of the region at least and most.
 LEAST_EDGE, MOST_EDGE = 1e-3, 0.02
+# Metres within which heights are the same, and the sine above which a ray is clearly not level.
+SAME_HEIGHT, STEEP_SINE = 0.2, 0.2
 WORDS = {
     "offset removed": "{array}: removed a constant part of its samples, which looks like the "
     "receiver's DC offset; if it is a source at exactly the carrier, tune a little off it",
@@ -49,12 +52,12 @@ WORDS = {
 }
 
 
-def worded(doubts: Iterable[Doubt], observations: Sequence[Observation]) -> list[str]:
+def worded(doubts: Iterable[Doubt], observations: Sequence[Live]) -> list[str]:
     """The text of each."""
     notes = []
     for kind, at, (first, second) in doubts:
         own = observations[at or 0]
-        if kind == "faint element":
+        if kind == "faint element" and isinstance(own, Observation):
             first = np.flatnonzero(own.elements)[int(first)]
         notes.append(WORDS[kind].format(first, second, array=own.label))
     return notes
@@ -72,6 +75,23 @@ def more_sources_note(others: Sequence[str], function: str) -> str:
         f"{', '.join(others)}. For all, use caim.{function} or --sources auto. With one "
         "transmitter, it moved or some packets have flipped chains"
     )
+
+
+def height_notes(live: Sequence[Live], region: Region) -> list[str]:
+    """Whether the region lies at the height of locators that all see the source above or below."""
+    if not isinstance(live[-1], Sighting) or region.limits.item(2, 0) < region.limits.item(2, 1):
+        return []
+    height = region.limits.item(2, 0)
+    for each in live:
+        if not isinstance(each, Sighting) or abs(each.array.centre.item(2) - height) > SAME_HEIGHT:
+            return []
+        azimuth, elevation, _ = each.reports[0]
+        if not abs(each.array.rotation[2] @ direction(azimuth, elevation)) > STEEP_SINE:
+            return []
+    return [
+        f"the region lies at the locators' own height of {height:g} m, which their elevations "
+        "contradict; give it the source's height as z, or limits to search between"
+    ]
 
 
 def region_notes(

@@ -19,7 +19,7 @@ from caim.results import LikelihoodMap
 def likelihood_map(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     region: RegionLike,
     calibration: CalibrationLike = None,
@@ -48,16 +48,16 @@ def likelihood_map(
 def map_of(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     calibration: CalibrationLike,
     region: RegionLike,
     options: Options,
 ) -> LikelihoodMap:
     """`likelihood_map` for checked options."""
-    observations = observe_calibrated(arrays, csi, frequency, calibration)[0]
+    observations, sightings, _ = observe_calibrated(arrays, csi, frequency, calibration)
     box = checked_region(region, as_arrays(arrays))
     site = options.sites.site(observations, Positions.of(box, options.step))
     width = float((np.ptp(box.limits, axis=1) / site.counts).max())
     x, y, z = box.ticks(width)
-    logs = log_likelihood(site, observations, box.grid(width), width)
+    logs = log_likelihood(site, [*observations, *sightings], box.grid(width), width)
     return LikelihoodMap(x, y, z, logs.reshape(len(x), len(y), len(z)))

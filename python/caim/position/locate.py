@@ -13,7 +13,7 @@ from caim.calibration.phase_jumps import without_jumps
 from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.positions import find_positions
 from caim.estimation.spaces import Positions
-from caim.observations import Csi, Frequency, as_arrays
+from caim.observations import Csi, Frequency, as_arrays, refuse_angles
 from caim.region import RegionLike, checked_region
 from caim.results import Fix, delivered
 
@@ -24,7 +24,7 @@ _SCOPES = dict.fromkeys(("gamma", "mu", "sampler", "without"), ("caim",))
 def locate(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     region: RegionLike,
     seed: int = 0,
@@ -65,7 +65,7 @@ def locate(
 def locate_sources(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     region: RegionLike,
     count: int | None = None,
@@ -106,7 +106,7 @@ def locate_sources(
 def fixes(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     calibration: CalibrationLike,
     region: RegionLike,
     method: str,
@@ -116,18 +116,20 @@ def fixes(
     """The results for checked options, undetected ones included."""
     method = method if method == "caim" else choose(method, METHODS, "method")
     options.check_scopes(method, _SCOPES)
-    observations, notes = observe_calibrated(arrays, csi, frequency, calibration)
+    observations, sightings, notes = observe_calibrated(arrays, csi, frequency, calibration)
     listed = as_arrays(arrays)
     box = checked_region(region, listed)
     if method != "caim":
+        refuse_angles(sightings, f"the method {method}")
         notes += layout_notes(method, observations)
-    if calibration is not None and count == 1:
+    if calibration is not None and count == 1 and observations:
         site = options.sites.site(observations, Positions.of(box, options.step))
         observations = without_jumps(site, observations, notes)
+    live = [*observations, *sightings]
     if method == "caim":
-        found = find_positions(observations, box, options, count)
+        found = find_positions(live, box, options, count)
     else:
         step = Positions.of(box, options.step).step
         placings = POSITION_METHODS[method](observations, box, step, count)
         found = [each.result(method, observations, box) for each in placings]
-    return delivered(found, observations, listed, notes)
+    return delivered(found, live, listed, notes)

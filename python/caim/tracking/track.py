@@ -19,7 +19,7 @@ Frames = Iterable[tuple[Time, Csi] | tuple[Time, Csi, object]]
 def track(
     arrays: Array | Sequence[Array],
     frames: Frames,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     region: RegionLike,
     smooth: bool = False,
@@ -74,7 +74,7 @@ def track(
 def track_bearings(
     arrays: Array | Sequence[Array],
     frames: Frames,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     smooth: bool = False,
     count: int | None = 1,

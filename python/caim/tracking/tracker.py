@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from caim import _core
 from caim._checks import as_count, as_finite, as_seconds
@@ -21,7 +20,7 @@ from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.positions import fixes_of
 from caim.estimation.solving import as_answer
 from caim.estimation.spaces import Bearings, Positions
-from caim.observations import Csi, Frequency, NoSignalError, Observation, as_arrays
+from caim.observations import Csi, Frequency, Live, NoSignalError, Observation, Sighting, as_arrays
 from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix, delivered
 from caim.tracking.points import Point, bearing_point, track_point
@@ -31,7 +30,12 @@ from caim.tracking.warnings import Notes
 LAG = 250
 # One frame in so many is also solved alone, for its warnings: after one with a doubt, and without.
 CHECK_EVERY, CALM_CHECK_EVERY = 8, 32
-MOST_LABELS = 1000
+# Beyond so many labels, the one that has been unheard for longest is forgotten.
+MOST_LABELS = 10_000
+TOO_MANY_LABELS = (
+    f"over {MOST_LABELS:,} tags are live, which is the limit; those unheard for longest are "
+    "forgotten, and start a new track if they return"
+)
 # Metres and degrees a second: a brisk walker, and one a few metres away. Things climb more slowly.
 WALKING, PASSING, CLIMB = 2.5, 45.0, 0.3
 
@@ -126,12 +130,13 @@ class Tracker:
             None if confirm is None else as_count(confirm, "confirm"),
             None if patience is None else as_seconds(patience, "patience", 0),
             LAG if smooth else None,
-            MOST_LABELS,
         )
-        self._core = _core.Tracker(grid, len(self._arrays), speeds, self.model, rules, options.seed)
+        self._core = _core.Tracker(
+            grid, [a.is_locator for a in self._arrays], speeds, self.model, rules, options.seed
+        )
         self._notes, self._jumps, self._waiting = Notes(), JumpHistory(), 0
-        self._times: dict[str | None, float] = {}
-        self._last: list[Observation] = []
+        self._times: OrderedDict[str | None, float] = OrderedDict()
+        self._last: list[Live] = []
         self.answers: Sequence[Fix | Estimate] = ()
         self.wants_answers = False
 
@@ -152,25 +157,33 @@ class Tracker:
             raise ValueError(
                 f"its time, {time} s, is before the last, {self._times[name]} s; sort the frames"
             )
-        live, frame = self._observed(csi, frequency), None
+        observations, sightings = self._observed(csi, frequency)
+        live, frame = [*observations, *sightings], None
         is_due, is_one = self._waiting <= 0, name is not None or self._count == 1
         if live:
             site = self._options.sites.site(live, self._space)
-            if is_one and self._calibration:
+            if is_one and self._calibration and observations:
                 notes: list[str] = []
-                live = self._jumps.without_jumps(site, live, time, notes)
+                live = [*self._jumps.without_jumps(site, observations, time, notes), *sightings]
                 self._notes.say(notes)
             frame = site.core, live, [each.index for each in live]
         own = ("1" if name is None else name) if is_one else None
         points, reply = self._core.update(time, own, frame, is_due or self.wants_answers)
         self._last = live if is_one else []
-        self._times.pop(name, None)
         self._times[name], self._waiting = time, self._waiting - 1
+        self._times.move_to_end(name)
         if len(self._times) > MOST_LABELS:
-            del self._times[next(iter(self._times))]
+            self._notes.say([TOO_MANY_LABELS])
+            self.forget(next(iter(self._times)))
         if reply is not None:
             self._note_answers(reply, live, 1 if is_one else self._count)
         return self._points(points)
+
+    def forget(self, label: object) -> None:
+        """End a label's track. A later frame with that label starts a new one."""
+        name = None if label is None else str(label)
+        if self._times.pop(name, None) is not None and name is not None:
+            self._core.forget(name)
 
     def finish(self) -> list[Point]:
         """The points that smoothing still holds."""
@@ -188,25 +201,26 @@ class Tracker:
         cells = self._core.surface(site.core, self._last)
         return cells.reshape([n for n in cells.shape if n > 1] or [1])
 
-    def _observed(self, csi: Any, frequency: Frequency | None) -> list[Observation]:
+    def _observed(
+        self, csi: Any, frequency: Frequency | None
+    ) -> tuple[list[Observation], list[Sighting]]:
         frequency = self._frequency if frequency is None else frequency
-        if frequency is None:
+        if frequency is None and not self._arrays[0].is_locator:
             raise ValueError("no frequency was given; pass it in hertz")
-        if self._is_lone and isinstance(csi, np.ndarray) and csi.shape[:1] != (1,):
-            csi = [csi]
         if csi is None:
             csi = [None] * len(self._arrays)
-        if isinstance(csi, list | tuple) and len(csi) == len(self._arrays):
-            pairs = zip(self._arrays, csi, strict=True)
-            csi = [np.empty((len(a), 0), complex) if own is None else own for a, own in pairs]
+        arrays = self._arrays[0] if self._is_lone else self._arrays
         try:
-            live, notes = observe_calibrated(self._arrays, csi, frequency, self._calibration)
+            observations, sightings, notes = observe_calibrated(
+                arrays, csi, frequency, self._calibration
+            )
         except NoSignalError as error:
-            live, notes = [], [f"a frame is left out, and tracks are predicted: {error}"]
+            observations, sightings = [], []
+            notes = [f"a frame is left out, and tracks are predicted: {error}"]
         self._notes.say(notes)
-        return live
+        return observations, sightings
 
-    def _note_answers(self, reply: Any, live: list[Observation], count: int | None) -> None:
+    def _note_answers(self, reply: Any, live: list[Live], count: int | None) -> None:
         answer = as_answer(reply)
         found: list[Any] = (
             estimates_of(answer, live, count)

@@ -2,11 +2,12 @@
 
 use crate::capture::{Capture, Views};
 use crate::convert::{frozen, interruptible, matrix, raise, rows, vector, Vector};
+use crate::locator::{locator, pose, PoseEntry};
 use crate::qubo::PyQubo;
 use caim_core::constants::{Model, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
 use caim_core::fusion::{
-    Answer, Frame, Heard, Point, Pose, Request, Site, Solver, Source, Space, Warning, Weights,
+    Answer, Frame, Heard, Point, Request, Site, Solver, Source, Space, Warning, Weights,
 };
 use caim_core::qubo::Qubo;
 use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -16,16 +17,10 @@ use std::collections::BTreeMap;
 
 type Priors = [Vec<(f64, f64)>; 2];
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct ArrayEntry<'py> {
-    offsets: PyReadonlyArray2<'py, f64>,
-    centre: [f64; 3],
-    broadside: [f64; 3],
-    orientation: f64,
-    view: Option<(f64, f64)>,
-    frequency: f64,
-}
+/// The elements about their centre, the pose, and the highest frequency.
+type ArrayEntry<'py> = (PyReadonlyArray2<'py, f64>, PoseEntry, f64);
+/// One frame's observations: those with samples, in the site's order, and then the locators'.
+pub type Observations<'py> = Vec<Bound<'py, PyAny>>;
 
 #[derive(FromPyObject)]
 pub enum SpaceEntry {
@@ -89,23 +84,18 @@ impl<'py> SourceReply<'py> {
 pub struct Reply<'py>(Vec<SourceReply<'py>>, bool, f64, Vec<Vector<'py, f64>>, Vec<Warning>);
 
 impl<'py> Reply<'py> {
-    pub fn new(py: Python<'py>, site: &Site, answer: Answer) -> Self {
-        // Atoms' own angles lie on the grid, to which each array's turn is rounded.
-        let step = 360.0 / site.candidates.len() as f64;
-        let angles = |(atoms, pose): (&Vec<usize>, &Pose)| {
-            let turn = (pose.orientation.to_degrees().rem_euclid(360.0) / step).round();
-            let mut angles =
-                Vec::from_iter(atoms.iter().map(|&at| wrapped(step * (at as f64 - turn) - 180.0)));
+    pub fn new(py: Python<'py>, answer: Answer) -> Self {
+        let angles = |degrees: &Vec<f64>| {
+            let mut angles = Vec::from_iter(degrees.iter().map(|own| wrapped(*own)));
             angles.sort_by(f64::total_cmp);
             frozen(PyArray1::from_slice(py, &angles))
         };
-        let support = answer.support.iter().zip(&site.poses).filter(|_| site.space.is_far());
         let sources = answer.sources.into_iter().map(|own| SourceReply::new(py, own)).collect();
         Self(
             sources,
             answer.detected,
             answer.energy,
-            support.map(angles).collect(),
+            answer.support.iter().map(angles).collect(),
             answer.warnings,
         )
     }
@@ -141,14 +131,20 @@ impl PySite {
     pub fn with_frame<R: Send>(
         &self,
         py: Python,
-        captures: &[Capture],
+        observations: &[Bound<PyAny>],
         use_delay: bool,
         work: impl Send + FnOnce(Frame, &(dyn Fn() -> bool + Sync)) -> caim_core::error::Result<R>,
     ) -> PyResult<R> {
-        let views = Views::of(captures);
+        let (sampled, sighted) =
+            observations.split_at(self.0.receivers.len().min(observations.len()));
+        let captures =
+            sampled.iter().map(|own| own.extract()).collect::<PyResult<Vec<Capture>>>()?;
+        let locators = sighted.iter().map(locator).collect::<PyResult<Vec<_>>>()?;
+        let (views, site) = (Views::of(&captures), self.0.with(&locators));
         interruptible(py, |interrupted| {
-            views
-                .with_samples(|samples| work(Frame::new(&self.0, samples, use_delay)?, interrupted))
+            views.with_samples(|samples| {
+                work(Frame::new(&site, samples, &locators, use_delay)?, interrupted)
+            })
         })
     }
 }
@@ -164,12 +160,8 @@ impl PySite {
     ) -> PyResult<Self> {
         let mut model = Model::default();
         changes.iter().try_for_each(|(name, &value)| model.set(name, value)).map_err(raise)?;
-        let array = |ArrayEntry { offsets, centre, broadside, orientation, view, frequency }| {
-            let open = |(middle, half): (f64, f64)| [middle.cos(), middle.sin(), half.cos() - 1e-9];
-            let (centre, broadside) = (centre.into(), broadside.into());
-            let pose =
-                Pose { centre, broadside, orientation, view: view.map_or([1.0, 0.0, -2.0], open) };
-            Ok((pose, (rows(&offsets)?, wavenumber(frequency))))
+        let array = |(offsets, entry, frequency): ArrayEntry| {
+            Ok((pose(&entry), (rows(&offsets)?, wavenumber(frequency))))
         };
         let arrays = arrays.into_iter().map(array).collect::<PyResult<_>>()?;
         py.detach(|| Site::new(arrays, space.into(), model)).map(Self).map_err(raise)
@@ -186,7 +178,7 @@ impl PySite {
     fn solve<'py>(
         &self,
         py: Python<'py>,
-        captures: Vec<Capture>,
+        captures: Observations,
         count: Option<usize>,
         weights: (f64, f64),
         stages: (bool, bool),
@@ -205,13 +197,13 @@ impl PySite {
         let request = Request { count, weights, refine: stages.1, solver };
         let answer =
             self.with_frame(py, &captures, stages.0, |frame, stop| frame.solve(&request, stop))?;
-        Ok(Reply::new(py, &self.0, answer))
+        Ok(Reply::new(py, answer))
     }
 
     fn qubo(
         &self,
         py: Python,
-        captures: Vec<Capture>,
+        captures: Observations,
         count: Option<usize>,
         weights: (f64, f64),
         use_delay: bool,
@@ -225,7 +217,7 @@ impl PySite {
     fn log_likelihood<'py>(
         &self,
         py: Python<'py>,
-        captures: Vec<Capture>,
+        captures: Observations,
         points: PyReadonlyArray2<f64>,
         width: f64,
     ) -> PyResult<Vector<'py, f64>> {
@@ -239,7 +231,7 @@ impl PySite {
     fn evidence(
         &self,
         py: Python,
-        captures: Vec<Capture>,
+        captures: Observations,
     ) -> PyResult<(Vec<EvidenceReply>, Priors)> {
         let peak = |own: &Peak| PeakReply {
             centre: own.centre.into(),

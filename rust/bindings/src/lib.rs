@@ -8,6 +8,7 @@ mod calibrate;
 mod capture;
 mod convert;
 mod estimate;
+mod locator;
 mod qubo;
 mod track;
 mod walk;
@@ -27,6 +28,7 @@ mod _core {
         calibrate::{aligned_tones, first_arrival, packet_flips, phase_jumps},
         capture::is_sound,
         estimate::{gate, model_parameters, thresholds, PySite},
+        locator::align_locators,
         qubo::{PyManifold, PyQubo},
         track::PyTracker,
         walk::PyWalk,

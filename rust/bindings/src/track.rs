@@ -1,8 +1,7 @@
 //! The tracker.
 
-use crate::capture::Capture;
 use crate::convert::{frozen, matrix, raise, Vector};
-use crate::estimate::{PySite, Reply, SpaceEntry};
+use crate::estimate::{Observations, PySite, Reply, SpaceEntry};
 use caim_core::fusion::{Frame, Request, Solver, Weights};
 use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
 use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
@@ -10,7 +9,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
-type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>, usize);
+type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>);
 /// Each one's time, label, whether it was detected, place, velocity and covariance.
 type Points<'py> =
     Vec<(f64, String, bool, Vector<'py, f64>, Vector<'py, f64>, Bound<'py, PyArray2<f64>>)>;
@@ -53,7 +52,7 @@ impl PyTracker {
     #[new]
     fn new(
         space: SpaceEntry,
-        arrays: usize,
+        are_locators: Vec<bool>,
         top_speeds: [f64; 3],
         model: &Bound<PyAny>,
         rules: RulesEntry,
@@ -71,10 +70,10 @@ impl PyTracker {
             pointing: get("pointing")?,
             blur: get("blur")?,
         };
-        let (count, confirm, patience, lag, most_labels) = rules;
-        let rules = Rules { count, confirm, patience, lag, most_labels };
-        let tracker =
-            Tracker::new(&space.into(), arrays, top_speeds.into(), model, rules).map_err(raise)?;
+        let (count, confirm, patience, lag) = rules;
+        let rules = Rules { count, confirm, patience, lag };
+        let tracker = Tracker::new(&space.into(), &are_locators, top_speeds.into(), model, rules)
+            .map_err(raise)?;
         Ok(Self { tracker, seed, has_site: false })
     }
 
@@ -85,7 +84,7 @@ impl PyTracker {
         py: Python<'py>,
         time: f64,
         label: Option<&str>,
-        frame: Option<(PyRef<PySite>, Vec<Capture>, Vec<usize>)>,
+        frame: Option<(PyRef<PySite>, Observations, Vec<usize>)>,
         solve: bool,
     ) -> PyResult<(Points<'py>, Option<Reply<'py>>)> {
         let (tracker, solver) = (&mut self.tracker, Solver::Annealing(self.seed));
@@ -115,7 +114,11 @@ impl PyTracker {
                     tracker.follow_all(time, |count| frame.solve(&request(count), stop).map(Some))
                 }
             })?;
-        Ok((points(py, found), answer.map(|own| Reply::new(py, &site.0, own))))
+        Ok((points(py, found), answer.map(|own| Reply::new(py, own))))
+    }
+
+    fn forget(&mut self, label: &str) {
+        self.tracker.forget(label);
     }
 
     /// For pickle and copy, within one version of caim.
@@ -137,7 +140,7 @@ impl PyTracker {
         &self,
         py: Python<'py>,
         site: &PySite,
-        captures: Vec<Capture>,
+        captures: Observations,
     ) -> PyResult<Bound<'py, PyArray3<f64>>> {
         let cells =
             site.with_frame(py, &captures, true, |frame, _| Ok(self.tracker.surface(&frame)))?;

@@ -144,6 +144,27 @@ model! {
     source_cost = 0.21,
     /// The same where the count is given.
     counted_cost = 0.055,
+
+    // Stage: angles. Fitted by `benches/angles.py --fit`.
+
+    /// The median, over sites, of the scale of a locator's errors at its broadside.
+    angle_error = 0.045,
+    /// The deviation of that scale's logarithm.
+    angle_spread = 0.9,
+    /// A panel's variance of azimuth at its edge is 1 plus this times that at its broadside.
+    edge = 10.0,
+    /// The share of reports that have nothing to do with the source.
+    stray_angles = 0.02,
+    /// The odds of each further step by which a site's elevations are worse than its azimuths.
+    worse_elevation = 0.5,
+    /// The reported variance over the posterior's, from locators alone.
+    angle_error_bar = 1.0,
+    /// What the logarithm of a track's likelihood is divided by, less 1, if errors never change.
+    repetition = 2.0,
+    /// The share of a fix's variance that a track then keeps.
+    repeated_error = 1.0,
+    /// The weight of one frame's angles when a track learns the locators' pointing.
+    lesson = 0.1,
 }
 
 // Derived.
@@ -371,6 +392,32 @@ pub const SOURCE_RUNS: usize = 3;
 /// Candidates that earn less than this share of the best one's are not annealed.
 pub const LEAST_EARNING: f32 = 0.15;
 
+// Chosen: locators.
+
+/// The scale of the t that best fits a Gaussian of unit deviation. Derived.
+pub const STATED_SCALE: f64 = 0.82;
+/// The share of elevations that say nothing, as when the floor's reflection is taken.
+pub const STRAY_ELEVATIONS: f64 = 0.1;
+/// A site's errors are the usual ones times 2 to a power of at most this size. After a calibration
+/// the logarithm of that factor has this deviation.
+pub const SCALE_STEPS: i32 = 3;
+pub const CALIBRATED_SPREAD: f64 = 0.45;
+/// The ratio between the errors that elevations may have at one error of azimuth, and their number.
+pub const ELEVATION_RATIO: f64 = 3.0;
+pub const ELEVATION_LEVELS: i32 = 3;
+/// Within this angle of a locator's own z axis, an azimuth means nothing.
+pub const POLE: f64 = 0.005;
+/// The most angles that a locator reports in a frame.
+pub const MOST_REPORTS: usize = 64;
+/// Beyond the rays that any crossing has, a source must earn this share of one more.
+pub const CONFIRMING_SHARE: f64 = 0.3;
+/// The rms errors of a locator's turn, of its tilt and roll, and of its stretch, before any data.
+pub const LOCATOR_ERRORS: [f64; 3] = [0.04, 0.05, 0.05];
+/// The angles over which a track remembers the size of their errors and how those repeat, and the
+/// least share of an error that is taken to show in its residual.
+pub const REMEMBERED_ANGLES: f64 = 400.0;
+pub const LEAST_REDUNDANCY: f64 = 0.1;
+
 // Chosen: refinement and the error bar.
 
 /// The least share of the top that an error of mounting, and a cell of the map, must have to count.
@@ -589,7 +636,10 @@ pub const OWN_VARIANCE: f64 = 0.4;
 pub const CLEARLY_STRONGER: f64 = 1.1;
 
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 11] = [
+pub const FOR_PYTHON: [(&str, f64); 14] = [
+    ("most_reports", MOST_REPORTS as f64),
+    ("locator_tilt", LOCATOR_ERRORS[1]),
+    ("locator_stretch", LOCATOR_ERRORS[2]),
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
     ("step_phase", 0.4),

@@ -5,6 +5,7 @@ mod adjustment;
 mod beams;
 mod flips;
 mod jumps;
+pub mod locators;
 mod patterns;
 mod residuals;
 mod signature;

@@ -2,8 +2,9 @@
 //!
 //! Samples become `snapshots`, through the delay `gate` where there are subcarriers. Paths fitted
 //! to those get their errors from `error_model`, and `separation` shares them among several
-//! sources.
+//! sources. A locator's `angles` stand in for all of that.
 
+mod angles;
 mod bursts;
 mod condition;
 mod delay_model;
@@ -24,8 +25,8 @@ mod spectrum;
 mod time_division;
 mod tones;
 
+pub use angles::{Locator, Miss, Report, Sighting};
 pub use condition::Condition;
-
 pub use peak::{fall, Peak, Ray};
 pub use receiver::{elevation_prior, Receiver};
 pub use samples::{frequency, wavenumber, Samples};
@@ -36,12 +37,14 @@ use crate::constants::*;
 use error_model::{Disturbance, Fit};
 use gate::Levels;
 
-/// All that the fusion knows of an array. Anything that yields peaks can stand in for samples.
+/// All that the fusion knows of an array.
 #[derive(Clone, Debug, Default)]
 pub struct Evidence {
     /// Where the direct path may be, and the chance that it is at none of those.
     pub direct: Vec<Peak>,
     pub missed: f64,
+    /// A locator has these in place of `direct`.
+    pub sightings: Vec<Sighting>,
     /// Where the source may be if there is no direct path: wide peaks, and a flat density.
     pub scattered: Vec<Peak>,
     pub stray: f64,
@@ -99,6 +102,12 @@ impl Evidence {
     /// The direct peak with the most weight.
     pub fn strongest(&self) -> Option<&Peak> {
         self.direct.iter().max_by(|a, b| a.weight.total_cmp(&b.weight))
+    }
+
+    /// The sighting that is highest at a ray, with how it misses.
+    pub fn sighted(&self, ray: &Ray, factors: [f64; 2]) -> Option<(&Sighting, [Miss; 2])> {
+        let each = self.sightings.iter().map(|own| (own, own.at(&ray.xyz(), factors)));
+        each.max_by(|a, b| a.1 .0.total_cmp(&b.1 .0)).map(|(own, found)| (own, found.1))
     }
 
     /// The direct peak that is highest at a ray.

@@ -1,8 +1,8 @@
 //! One frame, from samples to sources: evidence, QUBO, annealing and refinement.
 
-use super::likelihood::{median, Likelihood};
+use super::likelihood::{median, Level, Likelihood};
 use super::objective::{Map, Weights};
-use super::site::Site;
+use super::site::{Pose, Site};
 use super::source::Source;
 use super::space::Point;
 use super::warnings::Warning;
@@ -11,9 +11,10 @@ use crate::array::Paths;
 use crate::constants::*;
 use crate::error::{ensure_finite, ensure_length, Error, Result};
 use crate::evidence::separation::{may_hold_several, Separated};
-use crate::evidence::{detection, Condition, Evidence, Samples, Snapshots};
+use crate::evidence::{detection, Condition, Evidence, Locator, Samples, Snapshots};
 use crate::kernels::logs::log_sum;
 use crate::qubo::{Qubo, Sources};
+use std::borrow::Cow;
 
 /// What finds the QUBO's state.
 #[derive(Clone, Debug)]
@@ -43,8 +44,8 @@ pub struct Answer {
     pub sources: Vec<Source>,
     pub detected: bool,
     pub energy: f64,
-    /// For each array, the candidates of the atoms that are on.
-    pub support: Vec<Vec<usize>>,
+    /// For bearings, each array's own angles of the atoms that are on, in degrees.
+    pub support: Vec<Vec<f64>>,
     /// What holds for every source.
     pub warnings: Vec<Warning>,
 }
@@ -58,37 +59,54 @@ pub struct Frame<'a> {
 }
 
 /// A QUBO with what it was made from. `arrays` is empty where that is one source's evidence.
-struct Posed<'a> {
+struct Posed<'a, 'b> {
     problem: Sources,
+    likelihood: Cow<'b, Likelihood<'a>>,
     map: Map<'a>,
     arrays: Vec<Separated>,
     waveforms: usize,
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(site: &'a Site, samples: &[Samples], use_delay: bool) -> Result<Self> {
+    /// The site holds the locators' poses already.
+    pub fn new(
+        site: &'a Site,
+        samples: &[Samples],
+        locators: &[(Pose, Locator)],
+        use_delay: bool,
+    ) -> Result<Self> {
         ensure_length("the captures", site.receivers.len(), samples.len())?;
+        ensure_length("the arrays", site.poses.len().max(1), samples.len() + locators.len())?;
         let mut snapshots = Vec::new();
         for (receiver, own) in site.receivers.iter().zip(samples) {
             ensure_length("a capture's elements", receiver.aperture.size(), own.elements)?;
             snapshots.push(Snapshots::new(own, receiver, use_delay, &site.model));
         }
         let each = site.receivers.iter().zip(&snapshots);
-        let (arrays, conditions) =
+        let (mut arrays, conditions): (Vec<_>, _) =
             each.map(|own| Evidence::of_one_source(own.0, own.1, &site.model)).unzip();
-        Ok(Self { site, snapshots, single: Likelihood::new(site, arrays), conditions })
+        let locators = || locators.iter().map(|own| &own.1);
+        if locators().any(|own| !(1..=MOST_REPORTS).contains(&own.reports.len())) {
+            return Err(Error::Invalid("a locator reports between 1 and 64 angles"));
+        }
+        let are_panels = locators().all(Locator::may_be_panel);
+        arrays.extend(locators().map(|own| own.evidence(are_panels, &site.model)));
+        let is_calibrated = locators().all(|own| own.usual.is_some());
+        let single = Likelihood { is_calibrated, ..Likelihood::new(site, arrays) };
+        Ok(Self { site, snapshots, single, conditions })
     }
 
     /// The log-likelihood of one source at each point, which stands for a cell of some width.
-    /// It sums over the errors of mounting that the whole site may share.
+    /// It sums over the errors that the whole site may share.
     pub fn log_likelihood(&self, points: &[Point], width: f64) -> Result<Vec<f64>> {
         ensure_finite("the points", points.iter().flatten().copied().chain([width]))?;
         let (single, rays) = (&self.single, self.site.space.rays(points));
 
-        let of = |own: &(f64, f64)| {
-            (single.surface((points, &rays), (own.0, width), |_, _, _| ()), own.1)
+        let of = |own: &Level| {
+            let scaled = Likelihood { scales: own.scales, ..single.clone() };
+            (scaled.surface((points, &rays), (own.mounting, width), |_, _, _| ()), own.prior)
         };
-        let surfaces: Vec<_> = single.mountings().iter().map(of).collect();
+        let surfaces: Vec<_> = single.levels().iter().map(of).collect();
         let log = |at: usize| {
             log_sum(surfaces.iter().map(|(own, prior)| (own.values[at] * prior).ln() + own.offset))
         };
@@ -101,37 +119,43 @@ impl<'a> Frame<'a> {
 
     /// The QUBO for several sources, if most arrays hear several waveforms or more were asked for,
     /// and a descent then finds that several pay. Otherwise that for one.
-    fn pose(&self, count: Option<usize>, Weights { gamma, mu }: Weights) -> Result<Posed<'a>> {
+    fn pose(&self, count: Option<usize>, Weights { gamma, mu }: Weights) -> Result<Posed<'a, '_>> {
         let (site, least) = (self.site, count.unwrap_or(1));
         if !(1..=MOST_SOURCES).contains(&least) {
             return Err(Error::Invalid("count must lie between 1 and 32"));
         }
-        let enough = |arrays: usize| least > 1 || 2 * arrays >= site.poses.len();
-        let mut arrays = Vec::new();
-        if enough(self.snapshots.iter().filter(|own| may_hold_several(own)).count()) {
+        // Sources that are far apart need share no locator, so those are always searched.
+        let is_open = least > 1 || site.receivers.is_empty() && count.is_none();
+        let enough = |arrays: usize| is_open || 2 * arrays >= site.poses.len();
+        let (locators, mut arrays) = (&self.single.arrays[site.receivers.len()..], Vec::new());
+        let crowded = locators.iter().filter(|own| own.sightings.len() > 1).count();
+        if enough(crowded + self.snapshots.iter().filter(|own| may_hold_several(own)).count()) {
             let needs =
                 site.model.unchecked_strength * f64::from(least == 1 && !site.is_redundant());
             let each = site.receivers.iter().zip(&self.snapshots);
             arrays.extend(each.map(|own| Separated::new(own.0, own.1, least, needs, &site.model)));
+            arrays.extend(locators.iter().map(Separated::of_reports));
         }
         let mut waveforms = 1;
         if enough(arrays.iter().filter(|own| own.waveforms > 1).count()) {
             waveforms = median(arrays.iter().map(|own| own.strong as f64)) as usize;
-            let likelihood =
+            let mut likelihood =
                 self.among_several(arrays.iter().map(|own| own.evidence.clone()).collect());
-            let cost = if least > 1 { site.model.counted_cost } else { site.model.source_cost };
+            likelihood.scales = likelihood.scales_of_several(&arrays);
             let map = Map::new(&likelihood);
-            let problem = map.several(&likelihood, gamma, &arrays, cost).checked()?;
+            let problem = map.several(&likelihood, gamma, &arrays, least > 1).checked()?;
             let paying = problem.sources_on(&descend(&problem, true)).len();
             if paying > 1 {
                 let problem =
                     if least > 1 && paying >= least { problem.counted(least) } else { problem };
-                return Ok(Posed { problem: problem.tied(mu)?, map, arrays, waveforms });
+                let (problem, likelihood) = (problem.tied(mu)?, Cow::Owned(likelihood));
+                return Ok(Posed { problem, likelihood, map, arrays, waveforms });
             }
         }
-        let map = Map::new(&self.single);
-        let problem = map.one_source(&self.single, gamma).tied(mu)?;
-        Ok(Posed { problem, map, arrays: Vec::new(), waveforms })
+        let likelihood = self.single.scaled();
+        let map = Map::new(&likelihood);
+        let problem = map.one_source(&likelihood, gamma).tied(mu)?;
+        Ok(Posed { problem, likelihood, map, arrays: Vec::new(), waveforms })
     }
 
     fn among_several(&self, arrays: Vec<Evidence>) -> Likelihood<'a> {
@@ -140,6 +164,7 @@ impl<'a> Frame<'a> {
         Likelihood {
             blockages,
             may_miss: false,
+            is_calibrated: self.single.is_calibrated,
             imperfect: own.imperfect.min(self.single.imperfect),
             ..own
         }
@@ -150,7 +175,7 @@ impl<'a> Frame<'a> {
         request: &Request,
         interrupted: &(dyn Fn() -> bool + Sync),
     ) -> Result<Answer> {
-        let Posed { problem, map, arrays, waveforms } =
+        let Posed { problem, likelihood, map, arrays, waveforms } =
             self.pose(request.count, request.weights)?;
         let qubo = Qubo::Sources(problem);
         let Qubo::Sources(problem) = &qubo else { unreachable!() };
@@ -178,10 +203,13 @@ impl<'a> Frame<'a> {
             if arrays.is_empty() {
                 return Source {
                     power: 1.0,
-                    ..Source::near(&self.single, &map, chosen[0], request.refine)
+                    ..Source::near(&likelihood, &map, chosen[0], request.refine)
                 };
             }
-            let likelihood = self.given_others(&arrays, index, &paths);
+            let likelihood = Likelihood {
+                scales: likelihood.scales,
+                ..self.given_others(&arrays, index, &paths)
+            };
             let shares = arrays
                 .iter()
                 .zip(&paths[index])
@@ -205,6 +233,14 @@ impl<'a> Frame<'a> {
                 .iter_mut()
                 .for_each(|own| own.warnings = self.doubts(own, among, found == 1));
         }
+        // Those lie on the grid, to which each array's turn is rounded.
+        let step = 360.0 / self.site.candidates.len() as f64;
+        let angles = |(atoms, pose): (&Vec<usize>, &Pose)| {
+            let turn = (pose.orientation.to_degrees().rem_euclid(360.0) / step).round();
+            atoms.iter().map(|&at| step * (at as f64 - turn) - 180.0).collect()
+        };
+        let each = support.iter().zip(&self.site.poses).filter(|_| self.site.space.is_far());
+        let support = each.map(angles).collect();
         Ok(Answer { sources, detected, energy, support, warnings })
     }
 
@@ -218,13 +254,19 @@ impl<'a> Frame<'a> {
     ) -> Likelihood<'a> {
         let offered = |(array, own): (usize, &Separated)| {
             let mut evidence = own.evidence.clone();
-            for peak in &mut evidence.direct {
+            let share = |offered: usize| {
                 let taken = paths.iter().filter_map(|each| each[array]);
-                let free = taken.map(|path| 1.0 - own.overlap[peak.path * own.shares.len() + path]);
+                let free = taken.map(|path| 1.0 - own.overlap[offered * own.shares.len() + path]);
                 let free = free.map(|share| share * f64::from(self.site.is_redundant())).product();
-                peak.weight *= if paths[index][array] == Some(peak.path) { 1.0 } else { free };
-            }
+                if paths[index][array] == Some(offered) {
+                    1.0
+                } else {
+                    free
+                }
+            };
+            evidence.direct.iter_mut().for_each(|peak| peak.weight *= share(peak.path));
             evidence.direct.retain(|peak| peak.weight > 1e-6);
+            evidence.sightings.retain(|own| share(own.path) > 0.0);
             evidence
         };
         let mut likelihood = self.among_several(arrays.iter().enumerate().map(offered).collect());
@@ -234,7 +276,8 @@ impl<'a> Frame<'a> {
         likelihood
     }
 
-    /// Two tests against white noise: the best array alone, and all arrays at the answer.
+    /// Two tests against white noise: the best array alone, and all arrays at the answer. A locator
+    /// has made its own.
     pub fn is_detected(&self, answer: &Point) -> bool {
         let (site, arrays) = (self.site, self.snapshots.len());
         let aperture = |at: usize| &site.receivers[at].aperture;
@@ -247,7 +290,8 @@ impl<'a> Frame<'a> {
         };
         let searched = (0..arrays).map(|at| detection::beams(aperture(at))).fold(0.0, f64::max)
             * site.space.free().len() as f64;
-        (0..arrays).any(|at| alone(at) > (arrays as f64 / FALSE_ALARMS).ln())
+        arrays < site.poses.len()
+            || (0..arrays).any(|at| alone(at) > (arrays as f64 / FALSE_ALARMS).ln())
             || self.surprise(answer) > searched - FALSE_ALARMS.ln()
     }
 

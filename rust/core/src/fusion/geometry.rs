@@ -1,5 +1,6 @@
 //! What the layout of the arrays can and cannot tell of a source.
 
+use super::likelihood::Likelihood;
 use super::posterior::inverse;
 use super::site::Site;
 use super::source::Source;
@@ -18,13 +19,18 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    pub fn new(site: &Site, source: &Source) -> Self {
+    pub fn new(likelihood: &Likelihood, source: &Source) -> Self {
+        let site = likelihood.site;
         let (space, free) = (&site.space, site.space.free());
         let agreeing = || (0..site.poses.len()).filter(|&at| source.arrays[at].agrees);
         // Each array's information on the position, per radian of its direction.
         let information = |array: usize| {
-            let (centre, aperture) = (&site.poses[array].centre, &site.receivers[array].aperture);
-            let (ray, slopes) = space.ray_and_slopes(centre, &source.point);
+            let (ray, slopes) = space.ray_and_slopes(&site.poses[array].centre, &source.point);
+            if let Some((_, misses)) = likelihood.arrays[array].sighted(&ray, [1.0; 2]) {
+                let turns = misses.map(|own| slopes.tr_mul(&own.slope.push(0.0)));
+                return (array, turns.iter().map(|own| own * own.transpose()).sum(), ray);
+            }
+            let aperture = &site.receivers[array].aperture;
             let metric = aperture.metric(&aperture.wave(&ray), aperture.wavenumber);
             let turns = [0, 1, 2].map(|axis| aperture.wave(&slopes.column(axis).into()));
             let turns = Matrix4x3::from_columns(&turns);

@@ -2,7 +2,8 @@
 //!
 //! With a share `blocked` of blocked arrays, each array contributes
 //! `(1 - blocked) direct + (blocked + (1 - blocked) missed) scattered`. The share is unknown and
-//! common to the site, and so is the error of the arrays' mounting. Both are summed over.
+//! common to the site, and so are the error of the arrays' mounting and the size of locators' errors.
+//! All are summed over.
 
 use super::site::{Pose, Site};
 use super::space::{Point, Rays};
@@ -24,6 +25,19 @@ pub struct Likelihood<'a> {
     pub imperfect: f64,
     /// Whether rays that miss each other may be put down to their mounting.
     pub may_miss: bool,
+    /// The factors on the locators' usual variances of azimuth and elevation.
+    pub scales: [f64; 2],
+    /// Whether a calibration has measured those variances.
+    pub is_calibrated: bool,
+}
+
+/// One value of each error that the site shares, with its prior.
+#[derive(Clone, Copy)]
+pub struct Level {
+    /// Square radians.
+    pub mounting: f64,
+    pub scales: [f64; 2],
+    pub prior: f64,
 }
 
 /// One array's densities at a block of points, and the path with the highest peak.
@@ -58,7 +72,8 @@ pub fn median(values: impl Iterator<Item = f64>) -> f64 {
 impl<'a> Likelihood<'a> {
     pub fn new(site: &'a Site, mut arrays: Vec<Evidence>) -> Self {
         let model = &site.model;
-        let typical = |of: fn(&Evidence) -> f64| median(arrays.iter().map(of)).max(LEAST_DOUBT);
+        let sampled = &arrays[..site.receivers.len().max(1)];
+        let typical = |of: fn(&Evidence) -> f64| median(sampled.iter().map(of)).max(LEAST_DOUBT);
         let imperfect = typical(|own| own.imperfect);
         let hidden = model.hidden * typical(|own| own.hidden);
         let blockages = match site.is_redundant() {
@@ -74,7 +89,36 @@ impl<'a> Likelihood<'a> {
         }
         let sum: f64 = blockages.iter().map(|own| own.1).sum();
         let blockages = blockages.into_iter().map(|(share, odds)| (share, odds / sum)).collect();
-        Self { site, arrays, blockages, imperfect, may_miss: site.is_redundant() }
+        Self {
+            site,
+            arrays,
+            blockages,
+            imperfect,
+            may_miss: site.is_redundant(),
+            scales: [1.0; 2],
+            is_calibrated: false,
+        }
+    }
+
+    /// Every error of mounting at every size of the locators' errors.
+    pub fn levels(&self) -> Vec<Level> {
+        let mountings = if self.site.receivers.is_empty() {
+            vec![(LEAST_MOUNTING.powi(2), 1.0)]
+        } else {
+            self.mountings()
+        };
+        let with = |(scales, odds): ([f64; 2], f64)| {
+            mountings.iter().map(move |&(mounting, prior)| Level {
+                mounting,
+                scales,
+                prior: prior * odds,
+            })
+        };
+        self.scale_levels().into_iter().flat_map(with).collect()
+    }
+
+    pub fn at_level(&self, level: &Level) -> Self {
+        Self { scales: level.scales, ..self.blurred(level.mounting, |_| 0.0) }
     }
 
     /// Each error of mounting that the site may have, in square radians, with its prior.
@@ -107,6 +151,9 @@ impl<'a> Likelihood<'a> {
         let mut blurred = self.clone();
         for (own, angle) in blurred.arrays.iter_mut().zip(self.site.poses.iter().map(further)) {
             own.direct.iter_mut().for_each(|peak| *peak = peak.blurred(mounting + angle, angle));
+            for sighting in &mut own.sightings {
+                sighting.fixed = sighting.fixed.map(|variance| variance + angle);
+            }
         }
         blurred
     }
@@ -136,7 +183,7 @@ impl<'a> Likelihood<'a> {
                 vectorised(
                     #[inline(always)]
                     || {
-                        block.fill(site, pose, evidence, rays, length);
+                        block.fill(self, pose, evidence, rays, length);
                         for (products, blockage) in products.iter_mut().zip(&self.blockages) {
                             let (heard, missed) = factors(blockage.0, evidence);
                             let each = products[start..]
@@ -186,17 +233,27 @@ impl Default for Densities {
 }
 
 impl Densities {
+    #[inline(always)]
+    fn add_direct(&mut self, path: usize, count: usize) {
+        for at in 0..count.min(BLOCK) {
+            let (own, highest) = (self.own[at], self.highest[at]);
+            self.direct[at] += own;
+            self.paths[at] = if own > highest { path as u32 } else { self.paths[at] };
+            self.highest[at] = if own > highest { own } else { highest };
+        }
+    }
+
     /// `length` is the variance across the ray, in square metres.
     #[inline(always)]
     fn fill(
         &mut self,
-        site: &Site,
+        likelihood: &Likelihood,
         pose: &Pose,
         evidence: &Evidence,
         points: [&[f64]; 3],
         length: f64,
     ) {
-        let (count, is_far) = (points[0].len().min(BLOCK), site.space.is_far());
+        let (count, is_far) = (points[0].len().min(BLOCK), likelihood.site.space.is_far());
         for ((rays, points), centre) in self.rays.iter_mut().zip(points).zip(&pose.centre) {
             let centre = if is_far { 0.0 } else { *centre };
             rays.iter_mut().zip(points).for_each(|(ray, point)| *ray = point - centre);
@@ -217,12 +274,12 @@ impl Densities {
         }
         for peak in &evidence.direct {
             density(peak, &self.rays, length, &mut self.own[..count]);
-            for at in 0..count {
-                let (own, highest) = (self.own[at], self.highest[at]);
-                self.direct[at] += own;
-                self.paths[at] = if own > highest { peak.path as u32 } else { self.paths[at] };
-                self.highest[at] = if own > highest { own } else { highest };
-            }
+            self.add_direct(peak.path, count);
+        }
+        for own in &evidence.sightings {
+            let rays = self.rays.each_ref().map(|own| &own[..]);
+            own.fill(rays, length, likelihood.scales, &mut self.own[..count]);
+            self.add_direct(own.path, count);
         }
         for peak in &evidence.scattered {
             density(peak, &self.rays, 0.0, &mut self.own[..count]);

@@ -1,12 +1,13 @@
 //! The likelihood at the candidates, and the QUBO that chooses among them.
 
 use super::envelopes::Envelopes;
-use super::likelihood::{factors, Densities, Likelihood, Surface};
+use super::likelihood::{factors, median, Densities, Likelihood, Surface};
 use super::space::Point;
 use crate::constants::*;
-use crate::evidence::separation::Separated;
+use crate::evidence::{separation::Separated, Evidence};
 use crate::kernels::{logs::quick_log, vectorised};
 use crate::qubo::{SourceAtoms, Sources};
+use nalgebra::Matrix4;
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
@@ -38,7 +39,7 @@ impl<'a> Map<'a> {
         let (points, widths) = at_best_elevations(likelihood, blur).unzip();
         let raised = points.as_ref().map(|own| site.space.rays(own));
         let (points, widths) =
-            (points.map_or(Cow::from(&site.candidates), Cow::from), widths.unwrap_or_default());
+            (points.map_or(Cow::from(&site.candidates[..]), Cow::from), widths.unwrap_or_default());
         let empty = |_| {
             (
                 Vec::with_capacity(points.len()),
@@ -71,16 +72,25 @@ impl<'a> Map<'a> {
         Sources { crowding: STRICTNESS * (best + dearest + gamma), ..problem }
     }
 
-    /// The QUBO for as many sources as earn a share `cost` of what the best one does.
+    /// The QUBO for as many sources as earn a share of what the best one does. Any few of the
+    /// locators' rays cross, so unless it is counted, a source of theirs must earn more than those.
     pub fn several(
         &self,
         likelihood: &Likelihood,
         gamma: f64,
         arrays: &[Separated],
-        cost: f64,
+        is_counted: bool,
     ) -> Sources {
-        let mut problem = self.atoms(likelihood, gamma, Some(arrays));
-        let cost = cost * problem.best_earning();
+        let (site, mut problem) = (likelihood.site, self.atoms(likelihood, gamma, Some(arrays)));
+        let cost = if is_counted {
+            site.model.counted_cost * problem.best_earning()
+        } else if site.receivers.is_empty() && site.poses.len() > site.needed() {
+            let highest =
+                |own: &SourceAtoms| f64::from(own.gains.iter().copied().fold(0.0, f32::max));
+            (site.needed() as f64 + CONFIRMING_SHARE) * median(problem.arrays.iter().map(highest))
+        } else {
+            site.model.source_cost * problem.best_earning()
+        };
         problem.costs.iter_mut().for_each(|own| *own += cost);
         problem
     }
@@ -106,8 +116,9 @@ impl<'a> Map<'a> {
                     }
                 },
             );
+            let Evidence { direct, sightings, .. } = &likelihood.arrays[array];
             let known =
-                likelihood.arrays[array].direct.iter().map(|peak| peak.path + 1).max().unwrap_or(1);
+                direct.iter().map(|peak| peak.path + 1).max().unwrap_or(1).max(sightings.len());
             let overlap = apart.map_or(vec![1.0; known * known], |all| all[array].overlap.clone());
             let turns = site.poses[array].orientation.rem_euclid(TAU) / TAU * count as f64;
             SourceAtoms {
@@ -134,24 +145,32 @@ fn at_best_elevations(likelihood: &Likelihood, blur: (f64, f64)) -> Option<(Vec<
     let (site, space, [low, high]) =
         (likelihood.site, &likelihood.site.space, likelihood.site.space.limits()[1]);
     let mut heard = (space.is_far() && high > low).then(Vec::new)?;
-    for (evidence, receiver) in likelihood.arrays.iter().zip(&site.receivers) {
+    for (evidence, receiver) in likelihood.arrays.iter().zip(site.receivers.iter()) {
         let (aperture, normal) = (&receiver.aperture, receiver.aperture.axes[2]);
         for (peak, side) in evidence.direct.iter().flat_map(|peak| [(peak, 1.0), (peak, -1.0)]) {
             let [x, y, z] =
                 aperture.direction(&aperture.wave(&peak.centre), &normal.map(|own| side * own));
             let is_told = aperture.rank > 1 || aperture.axes[0][2].abs() > GRAZING;
             let at = Point::new(y.atan2(x), (z.asin() * f64::from(is_told)).clamp(low, high), 0.0);
-            heard.push((peak.weight * space.prior(&at, &site.model), at, peak));
+            heard.push((peak.weight * space.prior(&at, &site.model), at, peak.root));
         }
+    }
+    for own in likelihood.arrays.iter().flat_map(|own| &own.sightings) {
+        let ray = own.direction(&Point::zeros());
+        let (up, mut root) = (own.at(&ray, likelihood.scales).1[1], Matrix4::zeros());
+        root.set_row(0, &(up.slope.push(0.0) * up.weight.sqrt()).transpose());
+        let at =
+            Point::new(ray.y.atan2(ray.x), ray.z.clamp(-1.0, 1.0).asin().clamp(low, high), 0.0);
+        heard.push((own.weight * space.prior(&at, &site.model), at, root));
     }
     heard.sort_by(|a, b| b.0.total_cmp(&a.0));
     let horizon =
         heard.first().map(|own| (0.0, Point::new(own.1.x, site.candidates[0].y, 0.0), own.2));
-    let (mut points, mut levels) = (site.candidates.clone(), Vec::<f64>::new());
+    let (mut points, mut levels) = (site.candidates.to_vec(), Vec::<f64>::new());
     let (mut best, mut widths) = (vec![f64::MIN; points.len()], vec![1.0; points.len()]);
-    for (_, at, peak) in horizon.into_iter().chain(heard) {
+    for (_, at, root) in horizon.into_iter().chain(heard) {
         let (level, scale) = (at.y, at.y.cos() / site.candidates[0].y.cos());
-        let precision = (peak.root * space.ray_and_slopes(&at, &at).1.column(1)).norm_squared();
+        let precision = (root * space.ray_and_slopes(&at, &at).1.column(1)).norm_squared();
         let width = (TAU / (precision + site.model.elevation.powi(-2))).sqrt().max(blur.1);
         let apart = (width * LEVEL_SPACING).min(blur.1 / LEVEL_SPACING);
         if levels.len() == MOST_ELEVATIONS || levels.iter().any(|own| (own - level).abs() <= apart)

@@ -2,7 +2,7 @@
 //!
 //! Near the mode it is sampled on a grid that widens outwards; farther off, the map serves.
 
-use super::likelihood::Likelihood;
+use super::likelihood::{Level, Likelihood};
 use super::objective::Map;
 use super::refinement::Local;
 use super::site::Site;
@@ -14,7 +14,8 @@ use std::f64::consts::PI;
 
 pub struct Posterior<'a> {
     site: &'a Site,
-    /// The mode under the likeliest error of mounting, and that error in square radians.
+    /// The mode under the likeliest error of mounting, and in square radians that error or the
+    /// locators', if theirs is larger.
     pub mode: Local,
     pub mounting: f64,
     /// The chance that the error is one that neighbours share.
@@ -32,13 +33,16 @@ impl<'a> Posterior<'a> {
         ambiguities: &[Point],
     ) -> Self {
         let (site, space, mut point) = (likelihood.site, &likelihood.site.space, start);
-        let level = |(mounting, prior): (f64, f64)| {
-            let blurred = likelihood.blurred(mounting, |_| 0.0);
-            let mode = Local::climb(&blurred, point);
+        let level = |level: Level| {
+            let blurred = likelihood.at_level(&level);
+            let mode = Local::climb(
+                &blurred,
+                if level.mounting > LEAST_MOUNTING.powi(2) { point } else { start },
+            );
             point = mode.point;
-            (mode.log_mass() + prior.ln(), prior, mounting, mode, blurred)
+            (mode.log_mass() + level.prior.ln(), level.prior, level.mounting, mode, blurred)
         };
-        let mut levels: Vec<_> = likelihood.mountings().into_iter().map(level).collect();
+        let mut levels: Vec<_> = likelihood.levels().into_iter().map(level).collect();
         levels.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (least, centre, top) =
             (levels[0].0 + LEAST_LEVEL.ln(), levels[0].3.point, levels[0].3.log);
@@ -58,7 +62,8 @@ impl<'a> Posterior<'a> {
             whitening
                 .push(axes.try_inverse().unwrap_or_default() / PATCH_REACH[space.free().len() - 1]);
         }
-        let (_, _, mounting, mode, _) = levels.swap_remove(0);
+        let (_, _, mounting, mode, Likelihood { scales, .. }) = levels.swap_remove(0);
+        let mounting = mounting.max(scales[0] * likelihood.least_scaled());
         let cell: f64 = space.cell().iter().filter(|&&width| width > 0.0).product();
         let scale = (map.surface.offset - top).exp() * cell;
         let (least, reach) = (LEAST_CELL * map.highest, OWN_CELLS * space.cell().max());
@@ -123,7 +128,9 @@ impl<'a> Posterior<'a> {
             shape = sum / (sum.trace() + 1e-300) + Matrix3::from_diagonal(&mask) * 1e-6;
         }
         let size = quantile(distances(&shape), 0.95) / CHI_SQUARE_95[axes.len() - 1];
-        shape * size.max(1e-6) * (model.error_bar + model.shared_error * self.crooked)
+        let factor =
+            if self.site.receivers.is_empty() { model.angle_error_bar } else { model.error_bar };
+        shape * size.max(1e-6) * (factor + model.shared_error * self.crooked)
     }
 }
 

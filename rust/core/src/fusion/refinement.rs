@@ -1,6 +1,7 @@
 //! From a candidate to the nearest maximum of the likelihood, off the grid.
 
 use super::likelihood::{factors, Likelihood, SAFE_FACTORS};
+use super::objective::Map;
 use super::site::Pose;
 use super::space::Point;
 use crate::constants::*;
@@ -31,8 +32,17 @@ impl Local {
         let pulls = likelihood.arrays.iter().zip(&site.poses).map(|(own, pose)| {
             let (ray, slopes) = far.unwrap_or_else(|| space.ray_and_slopes(&pose.centre, &point));
             let seen = |peaks| if pose.sees_ray(&ray) { peaks } else { &[][..] };
-            let [direct, scattered] =
+            let [mut direct, scattered] =
                 [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, &slopes));
+            for sighting in own.sightings.iter().filter(|_| pose.sees_ray(&ray)) {
+                let (density, misses) = sighting.at(&ray.xyz(), likelihood.scales);
+                for miss in misses {
+                    let turn = slopes.tr_mul(&miss.slope.push(0.0));
+                    direct.1 += turn * (density * miss.weight * miss.residual);
+                    direct.2 += turn * (turn * density * miss.weight).transpose();
+                }
+                direct.0 += density;
+            }
             (own, direct, (scattered.0 + own.stray, scattered.1, scattered.2))
         });
         let pulls: Vec<_> = pulls.collect();
@@ -114,6 +124,13 @@ impl Local {
         let angle = |pose: &Pose| if space.is_far() { cell } else { near(&pose.centre) };
         let rough = Self::climb(&likelihood.blurred(likelihood.usual_mounting(), angle), start);
         Self::climb(&likelihood.blurred(LEAST_MOUNTING.powi(2), |_| 0.0), rough.point)
+    }
+
+    /// The maximum near the best cell.
+    pub fn search(likelihood: &Likelihood) -> Self {
+        let map = Map::new(likelihood);
+        let best = map.surface.values.iter().position(|&value| value >= map.highest);
+        Self::focus(likelihood, map.points[best.unwrap_or(0)])
     }
 
     /// The log of a maximum's mass by Laplace's method, up to a constant.

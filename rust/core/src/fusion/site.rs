@@ -3,9 +3,11 @@
 use super::space::{Point, Rays, Space};
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
-use crate::evidence::{Ray, Receiver};
+use crate::evidence::{Locator, Ray, Receiver};
+use std::sync::Arc;
 
 /// Where an array stands and what it faces, in the site's frame. Angles are in radians.
+#[derive(Clone)]
 pub struct Pose {
     pub centre: Point,
     pub broadside: Point,
@@ -17,19 +19,23 @@ pub struct Pose {
 /// The elements about their centre, and the largest wavenumber that they work at.
 pub type Layout = (Vec<[f64; 3]>, f64);
 
+/// The arrays that give samples come first, and have receivers. Any locators follow them.
+#[derive(Clone)]
 pub struct Site {
     pub poses: Vec<Pose>,
-    pub receivers: Vec<Receiver>,
+    pub receivers: Arc<[Receiver]>,
+    /// How many angles each array measures: 1 or 2.
+    pub ranks: Vec<usize>,
     pub space: Space,
-    pub candidates: Vec<Point>,
-    pub rays: Rays,
+    pub candidates: Arc<[Point]>,
+    pub rays: Arc<Rays>,
     pub model: Model,
 }
 
 impl Site {
     pub fn new(arrays: Vec<(Pose, Layout)>, space: Space, model: Model) -> Result<Self> {
-        if arrays.is_empty() || arrays.iter().any(|(_, (offsets, _))| offsets.len() < 2) {
-            return Err(Error::Invalid("a site needs an array, and an array two elements"));
+        if arrays.iter().any(|(_, (offsets, _))| offsets.len() < 2) {
+            return Err(Error::Invalid("an array needs two elements"));
         }
         let (candidates, mut poses, mut receivers) = (space.candidates()?, Vec::new(), Vec::new());
         for (pose, (offsets, wavenumber)) in arrays {
@@ -39,13 +45,38 @@ impl Site {
             receivers.push(Receiver::new(&offsets, wavenumber, &Vec::from_iter(rays), &model));
             poses.push(pose);
         }
-        Ok(Self { poses, receivers, rays: space.rays(&candidates), space, candidates, model })
+        Ok(Self {
+            poses,
+            ranks: receivers.iter().map(|own| own.aperture.rank.min(2)).collect(),
+            receivers: receivers.into(),
+            rays: space.rays(&candidates).into(),
+            space,
+            candidates: candidates.into(),
+            model,
+        })
+    }
+
+    /// With the locators that one frame hears, which need no work beforehand.
+    pub fn with(&self, locators: &[(Pose, Locator)]) -> Self {
+        let mut site = self.clone();
+        site.poses.extend(locators.iter().map(|own| own.0.clone()));
+        site.ranks.extend(locators.iter().map(|own| own.1.rank()));
+        site
     }
 
     /// Whether there are more arrays than an answer takes, so that a wrong one could show.
     pub fn is_redundant(&self) -> bool {
-        let angles: usize = self.receivers.iter().map(|own| own.aperture.rank.min(2)).sum();
-        self.poses.len() > 1 && angles > self.space.free().len()
+        self.poses.len() > 1 && self.ranks.iter().sum::<usize>() > self.space.free().len()
+    }
+
+    /// So many arrays agree with any answer.
+    pub fn needed(&self) -> usize {
+        let angles = self.ranks.iter().copied().max().unwrap_or(1);
+        if self.space.is_far() {
+            1
+        } else {
+            self.space.free().len().div_ceil(angles)
+        }
     }
 }
 

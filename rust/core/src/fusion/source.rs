@@ -8,6 +8,7 @@ use super::space::Point;
 use super::warnings::Warning;
 use crate::array::manifold::inner;
 use crate::constants::*;
+use crate::evidence::{Ray, Receiver};
 use nalgebra::Matrix3;
 
 #[derive(Clone, Debug, Default)]
@@ -69,24 +70,17 @@ impl Source {
             false => posterior.covariance(&point, &space.free()),
         };
         let heard = |(array, &chance): (usize, &f64)| {
-            let (pose, aperture) = (&site.poses[array], &site.receivers[array].aperture);
-            let (evidence, ray) = (&likelihood.arrays[array], space.ray(&pose.centre, &point));
-            let agrees = chance > 0.5;
-            let peak = if agrees { evidence.likeliest(&ray) } else { evidence.strongest() };
-            // Of the directions that fit, one in view: the nearest to the source, or else to the
-            // front.
-            let wave = aperture.wave(peak.map_or(&ray, |peak| &peak.centre));
-            let both = [ray.xyz().into(), [pose.view[0], pose.view[1], 0.0]]
-                .map(|near| Point::from(aperture.direction(&wave, &near)));
-            let direction = both.into_iter().find(|own| pose.sees(own.x, own.y)).unwrap_or(both[0]);
+            let (pose, agrees) = (&site.poses[array], chance > 0.5);
+            let ray = space.ray(&pose.centre, &point);
+            let (direction, mirrored, spread, residual) = measured(likelihood, array, &ray, agrees);
             Heard {
                 agrees,
                 direction,
-                mirrored: aperture.direction(&wave, &(-direction).into()).into(),
-                spread: peak.map_or(f64::NAN, |peak| peak.sharpness().powf(-0.5)),
+                mirrored,
+                spread,
                 angle: if space.is_far() { point.x } else { ray.y.atan2(ray.x) } - pose.orientation,
                 own_angle: direction.y.atan2(direction.x) - pose.orientation,
-                residual: aperture.separation(&direction, &ray.xyz()),
+                residual,
             }
         };
         let arrays = posterior.mode.hears.iter().enumerate().map(heard).collect();
@@ -134,6 +128,35 @@ impl Source {
     }
 }
 
+/// The fields of `Heard` that say what an array measures by itself, given its ray to the source.
+fn measured(
+    likelihood: &Likelihood,
+    array: usize,
+    ray: &Ray,
+    agrees: bool,
+) -> (Point, Point, f64, f64) {
+    let (site, evidence) = (likelihood.site, &likelihood.arrays[array]);
+    let Some(Receiver { aperture, .. }) = site.receivers.get(array) else {
+        let found = evidence.sighted(ray, likelihood.scales);
+        let (direction, variance) = found.map_or((ray.xyz(), f64::NAN), |(own, misses)| {
+            (own.direction(&ray.xyz()), misses[0].variance)
+        });
+        return (direction, direction, variance.sqrt(), direction.angle(&ray.xyz()));
+    };
+    let peak = if agrees { evidence.likeliest(ray) } else { evidence.strongest() };
+    // Of the directions that fit, one in view: the nearest to the source, or else to the front.
+    let (pose, wave) = (&site.poses[array], aperture.wave(peak.map_or(ray, |peak| &peak.centre)));
+    let both = [ray.xyz().into(), [pose.view[0], pose.view[1], 0.0]]
+        .map(|near| Point::from(aperture.direction(&wave, &near)));
+    let direction = both.into_iter().find(|own| pose.sees(own.x, own.y)).unwrap_or(both[0]);
+    (
+        direction,
+        aperture.direction(&wave, &(-direction).into()).into(),
+        peak.map_or(f64::NAN, |peak| peak.sharpness().powf(-0.5)),
+        aperture.separation(&direction, &ray.xyz()),
+    )
+}
+
 /// Whether each array that hears the answer would get the same steering vector from `other`.
 fn responds_alike(likelihood: &Likelihood, answer: &Local, other: &Point) -> bool {
     let (site, is_direct) = (likelihood.site, answer.hears.iter().any(|&chance| chance > 0.5));
@@ -150,5 +173,5 @@ fn responds_alike(likelihood: &Likelihood, answer: &Local, other: &Point) -> boo
     };
     (0..site.poses.len())
         .filter(|&at| answer.hears[at] > 0.5 || !is_direct)
-        .all(|at| loss(at) < ALIAS_LOSS)
+        .all(|at| at < site.receivers.len() && loss(at) < ALIAS_LOSS)
 }

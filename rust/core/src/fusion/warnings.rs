@@ -32,7 +32,8 @@ impl Frame<'_> {
             found.extend(holds.then(|| about_site(kind, first, second)));
         };
         warn(placed == 1 && self.looks_uncalibrated(), "uncalibrated", 0, 0);
-        let elements = self.site.receivers.iter().map(|own| own.aperture.size()).max().unwrap_or(0);
+        let sizes = self.site.receivers.iter().map(|own| own.aperture.size());
+        let elements = sizes.max().unwrap_or(usize::MAX);
         match count {
             Some(1) => return found,
             Some(count) if placed < count => warn(true, "fewer sources", placed, count),
@@ -59,11 +60,11 @@ impl Frame<'_> {
                 .then(|| own.distortion / (1.0 - by_chance))
         });
         let (shares, arrays) = (Vec::from_iter(shares), self.conditions.len());
-        let least = match self.snapshots[0].is_gated() {
+        let least = match self.snapshots.first().is_some_and(|own| own.is_gated()) {
             true => DISTORTED,
             false => DISTORTED_UNGATED + UNGATED_MARGIN / arrays as f64,
         };
-        2 * shares.len() >= arrays && median(shares.into_iter()) > least
+        2 * shares.len() >= arrays.max(1) && median(shares.into_iter()) > least
     }
 
     /// Doubts about one of `among` sources that were asked for, which may be the only one.
@@ -72,9 +73,7 @@ impl Frame<'_> {
         if let Some(point) = (is_far && is_alone).then(|| parallax(site, source)).flatten() {
             return vec![("parallax", None, point.into())];
         }
-        // So many arrays agree with any answer: a line measures one angle, and any other two.
-        let angles = 1 + usize::from(site.receivers.iter().any(|own| own.aperture.rank > 1));
-        let needed = if is_far { 1 } else { site.space.free().len().div_ceil(angles) };
+        let needed = site.needed();
         let (agree, all) =
             (source.arrays.iter().filter(|own| own.agrees).count(), site.poses.len());
         let mut found = Vec::from_iter(match () {
@@ -84,7 +83,8 @@ impl Frame<'_> {
             () => (agree <= needed && agree < all).then(|| about_site("unconfirmed", agree, all)),
         });
         if !is_far && agree > 0 {
-            let Geometry { dilution, unchecked, height_slope } = Geometry::new(site, source);
+            let Geometry { dilution, unchecked, height_slope } =
+                Geometry::new(&self.single, source);
             if dilution > POOR_DILUTION {
                 found.push(about_site("poor geometry", agree, 0));
             } else if agree > needed && unchecked.is_some() {

@@ -11,6 +11,8 @@ pub struct FrameLikelihood<'a> {
     frame: &'a Frame<'a>,
     pub peaks: Likelihood<'a>,
     spread: Vec<usize>,
+    /// Below 1 where errors repeat, so that a frame says less than a new one would.
+    pub power: f64,
 }
 
 impl<'a> FrameLikelihood<'a> {
@@ -26,7 +28,7 @@ impl<'a> FrameLikelihood<'a> {
         for &at in &spread {
             peaks.arrays[at] = Evidence { missed: 1.0, stray: 1.0, ..Evidence::default() };
         }
-        Self { frame, peaks, spread }
+        Self { frame, peaks, spread, power: 1.0 }
     }
 
     pub fn at(&self, points: &[Point], width: f64) -> Surface {
@@ -54,6 +56,12 @@ impl<'a> FrameLikelihood<'a> {
                 .zip(left)
                 .for_each(|(own, left)| *own *= (least / left).powi(power));
             surface.offset -= f64::from(power) * least.ln();
+        }
+        if self.power < 1.0 {
+            let top = surface.values.iter().copied().fold(1e-300, f64::max);
+            let raised = |own: f64| f64::from(((own / top) as f32).powf(self.power as f32));
+            surface.values.iter_mut().for_each(|own| *own = raised(*own));
+            surface.offset = (surface.offset + top.ln()) * self.power;
         }
         surface
     }

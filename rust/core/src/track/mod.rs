@@ -1,15 +1,15 @@
 //! Sources through time. docs/tracking.md has the method.
 //!
 //! A `belief` is a sum of Gaussians that `motion` carries from frame to frame, and that each frame's
-//! `likelihood` weighs in `update`. `pointing` learns the arrays' lasting errors on the way.
+//! `likelihood` weighs in `update`. The arrays' pointing and the locators' `angle_errors` are
+//! learned on the way.
 
+mod angle_errors;
 mod association;
 mod belief;
-
 mod crowd;
 mod likelihood;
 mod motion;
-mod pointing;
 mod smoothing;
 mod target;
 #[cfg(test)]

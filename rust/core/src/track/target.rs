@@ -1,5 +1,6 @@
 //! One source through time.
 
+use super::angle_errors::Latest;
 use super::belief::Belief;
 use super::motion::Motion;
 use super::update::{update, Weigh};
@@ -32,6 +33,7 @@ pub struct Target {
     /// Where it was last reported, and where it last showed the arrays' errors.
     pub reported: Option<Point>,
     pub taught: Option<Point>,
+    pub residuals: Latest,
 }
 
 impl Target {
@@ -50,6 +52,7 @@ impl Target {
             fix_errors: VecDeque::new(),
             reported: None,
             taught: None,
+            residuals: Vec::new(),
         }
     }
 

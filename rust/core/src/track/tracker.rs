@@ -1,16 +1,16 @@
 //! Frames in, and points out.
 
+use super::angle_errors::AngleErrors;
 use super::belief::Belief;
 use super::likelihood::FrameLikelihood;
 use super::motion::{Motion, State, TrackModel};
-use super::pointing::Pointing;
 use super::smoothing::smoothed;
 use super::target::Target;
 use super::update::over_mean;
 use crate::constants::*;
 use crate::error::Result;
 use crate::fusion::Grid;
-use crate::fusion::{inverse, Frame, Local, Point, Space};
+use crate::fusion::{inverse, Frame, Local, Point, Pointing, Space};
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -24,7 +24,6 @@ pub struct Rules {
     pub patience: Option<f64>,
     /// With smoothing, each point has seen at least so many later frames.
     pub lag: Option<usize>,
-    pub most_labels: usize,
 }
 
 pub struct TrackPoint {
@@ -53,8 +52,11 @@ pub struct Tracker {
     model: TrackModel,
     pub(super) rules: Rules,
     pointing: Pointing,
-    /// The targets of labelled frames, the latest last, and those of the other frames.
-    labelled: Vec<Target>,
+    angle_errors: AngleErrors,
+    /// The share of a fix's variance that repeats in the locators' next frame; None without them.
+    repeated: Option<f64>,
+    /// The targets of labelled frames, and those of the other frames.
+    labelled: HashMap<String, Box<Target>>,
     pub(super) crowd: Vec<Target>,
     /// How many targets there have been, and how many numbers have been given to the crowd.
     serials: u64,
@@ -65,7 +67,7 @@ pub struct Tracker {
 impl Tracker {
     pub fn new(
         space: &Space,
-        arrays: usize,
+        are_locators: &[bool],
         top_speeds: Point,
         model: TrackModel,
         rules: Rules,
@@ -75,8 +77,10 @@ impl Tracker {
             top_speeds,
             model,
             rules,
-            pointing: Pointing::new(arrays, model.pointing),
-            labelled: Vec::new(),
+            pointing: Pointing::new(are_locators, model.pointing),
+            angle_errors: AngleErrors::default(),
+            repeated: None,
+            labelled: HashMap::new(),
             crowd: Vec::new(),
             serials: 0,
             numbered: 0,
@@ -95,7 +99,8 @@ impl Tracker {
 
     /// A frame's likelihood of one source in each cell, over its mean.
     pub fn surface(&self, frame: &Frame) -> Vec<f64> {
-        let likelihood = FrameLikelihood::new(frame, self.model.blur);
+        let mut likelihood = FrameLikelihood::new(frame, self.model.blur);
+        likelihood.peaks.scales = self.angle_errors.scales;
         over_mean(&|points, width| likelihood.at(points, width), &self.grid)
     }
 
@@ -115,13 +120,9 @@ impl Tracker {
         label: &str,
         frame: Option<(&Frame, &[usize])>,
     ) -> Vec<TrackPoint> {
-        let known = self
-            .labelled
-            .iter()
-            .rposition(|own| own.label == label)
-            .map(|at| self.labelled.remove(at));
+        let known = self.labelled.remove(label);
         let (mut target, motion) =
-            (known.unwrap_or_else(|| self.target(label, time)), self.motion());
+            (known.unwrap_or_else(|| self.target(label, time).into()), self.motion());
         target.advance(time, &self.grid, &motion);
 
         let detected = frame.is_some_and(|(frame, live)| self.take(&mut target, frame, live));
@@ -133,9 +134,13 @@ impl Tracker {
         target.conclude(detected);
         let shown = !is_late(&target) && target.hits >= self.rules.confirm.unwrap_or(0);
         self.held.extend(shown.then(|| Moment::of(&target)));
-        self.labelled.push(target);
-        self.labelled.drain(..self.labelled.len().saturating_sub(self.rules.most_labels));
+        self.labelled.insert(label.into(), target);
         self.ready()
+    }
+
+    /// A later frame with this label starts a new track.
+    pub fn forget(&mut self, label: &str) {
+        self.labelled.remove(label);
     }
 
     /// Whether the frame detects the target. Frames that are each as faint as noise may add up.
@@ -143,6 +148,13 @@ impl Tracker {
         let (grid, motion, mut likelihood) =
             (&self.grid, self.motion(), FrameLikelihood::new(frame, self.model.blur));
         self.pointing.correct(&mut likelihood.peaks, live);
+        let (model, has_locators) = (&frame.site.model, live.len() > frame.snapshots.len());
+        let repetition = self.angle_errors.repetition();
+        likelihood.peaks.scales = self.angle_errors.scales;
+        if frame.snapshots.is_empty() {
+            likelihood.power = 1.0 / (1.0 + model.repetition * repetition);
+            self.repeated = Some(model.repeated_error * repetition);
+        }
         target.take(&|points, width| likelihood.at(points, width), grid, &motion);
         let Some(best) = target.belief.hypotheses.first().map(|own| own.confined(grid)) else {
             return frame.is_detected(&grid.middle);
@@ -151,6 +163,9 @@ impl Tracker {
         let is_loud = frame.is_detected(&place);
         if !(target.adds_up(if is_loud { f64::MAX } else { frame.surprise(&place) }) || is_loud) {
             return false;
+        }
+        if has_locators {
+            self.angle_errors.learn(&likelihood.peaks, place, live, grid, &mut target.residuals);
         }
         let local = Local::new(&likelihood.peaks, place);
         let is_compact = local.hears.iter().any(|&chance| chance > 0.5);
@@ -165,7 +180,15 @@ impl Tracker {
             && motion.moving(&best.mean) > 0.5
             && target.belief.anywhere < NEGLIGIBLE
         {
-            self.pointing.learn(&likelihood.peaks, &local, live, grid);
+            self.pointing.fade(1.0 - 1.0 / MOST_LESSONS);
+            self.pointing.add(
+                &likelihood.peaks,
+                &local,
+                live,
+                &grid.free,
+                if frame.snapshots.is_empty() { model.lesson * likelihood.power } else { 1.0 },
+            );
+            self.pointing.settle(live);
             target.taught = Some(place);
         }
         true
@@ -207,15 +230,16 @@ impl Tracker {
             later.insert(own.serial, (own.time, belief, error));
         }
         let point = |own: Moment| {
-            let mut targets = self.labelled.iter_mut().rev().chain(&mut self.crowd);
-            let last = targets
+            let labelled = self.labelled.get_mut(&own.label).map(|target| &mut **target);
+            let last = (labelled.into_iter().chain(&mut self.crowd))
                 .find(|target| target.serial == own.serial)
                 .map(|target| &mut target.reported);
             let (state, spread) =
                 own.belief.summary(grid, &motion, last.as_ref().and_then(|own| **own));
             last.into_iter().for_each(|last| *last = Some(state.fixed_rows::<3>(0).into()));
             // Multipath errors change only as the source moves, and the radios' errors never.
-            let lasting = 1.0 - (1.0 - motion.model.lasting) * motion.moving(&state);
+            let lasting =
+                self.repeated.unwrap_or(1.0 - (1.0 - motion.model.lasting) * motion.moving(&state));
             TrackPoint {
                 time: own.time,
                 label: own.label,

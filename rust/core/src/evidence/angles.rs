@@ -1,0 +1,222 @@
+//! A locator's evidence: the angles that it reports in, a density over rays out.
+//!
+//! Azimuth and elevation each err by Student's t with three degrees of freedom. Their scales are the
+//! stated ones, or else the locator's usual ones times a factor that the whole site shares.
+
+use super::separation::Separated;
+use super::Evidence;
+use crate::constants::*;
+use nalgebra::{Matrix3, Rotation3, Vector3};
+use std::f64::consts::{PI, TAU};
+
+/// One reported direction, in radians of the locator's own frame. What is not given is NaN.
+#[derive(Clone, Copy, Debug)]
+pub struct Report {
+    pub azimuth: f64,
+    pub elevation: f64,
+    pub std: f64,
+}
+
+/// What a locator reports in one frame.
+#[derive(Clone, Debug)]
+pub struct Locator {
+    /// Its own axes in the site's frame, as rows.
+    pub axes: Matrix3<f64>,
+    pub reports: Vec<Report>,
+    /// The share by which it overstates the sine of an azimuth.
+    pub stretch: f64,
+    /// The scales of its errors in azimuth and elevation, if a calibration measured them.
+    pub usual: Option<[f64; 2]>,
+}
+
+/// A report with its errors.
+#[derive(Clone, Debug)]
+pub struct Sighting {
+    /// The locator's axes, turned so that the reported azimuth is 0.
+    axes: Matrix3<f64>,
+    azimuth: f64,
+    elevation: f64,
+    /// The variances of azimuth and elevation are `fixed`, plus `scaled` times the site's factors.
+    pub fixed: [f64; 2],
+    pub scaled: [f64; 2],
+    /// `Model::edge` if the locator is a panel.
+    edge: Option<f64>,
+    pub weight: f64,
+    pub path: usize,
+}
+
+/// How far one angle of a ray lies from the reported one.
+#[derive(Clone, Copy, Default)]
+pub struct Miss {
+    /// The reported angle less the ray's, and the derivative of the ray's by its direction.
+    pub residual: f64,
+    pub slope: Vector3<f64>,
+    pub variance: f64,
+    /// The weight of its square in reweighted least squares; 0 if it was not reported.
+    pub weight: f64,
+    /// The chance that it is no outlier, if the azimuth is none.
+    pub trust: f64,
+}
+
+/// The squares of the densities at the centre of a unit t, over those of flat angles.
+const HEIGHTS: [f64; 2] = [0.1351 * TAU * TAU, 0.1351 * PI * PI];
+
+impl Locator {
+    pub fn axes_from(rows: [[f64; 3]; 3]) -> Matrix3<f64> {
+        Matrix3::from(rows).transpose()
+    }
+
+    /// A panel that faces own +x reports nothing from behind.
+    pub fn may_be_panel(&self) -> bool {
+        self.reports.iter().all(|own| own.azimuth.cos() > -GRAZING)
+    }
+
+    /// 1 if it gives azimuths alone, and 2 with elevations.
+    pub fn rank(&self) -> usize {
+        1 + usize::from(self.reports.iter().any(|own| own.elevation.is_finite()))
+    }
+
+    pub fn evidence(&self, is_panel: bool, model: &Model) -> Evidence {
+        let usual = self.usual.unwrap_or([model.angle_error; 2]);
+        let sighting = |(path, own): (usize, &Report)| {
+            let edge = is_panel.then_some(model.edge);
+            let widening = widening(own.azimuth, edge.unwrap_or(0.0));
+            // Azimuth means ever less towards the pole.
+            let level = if own.elevation.is_nan() { 1.0 } else { own.elevation.cos().max(GRAZING) };
+            let (fixed, scaled) = match own.std.is_finite() {
+                true => ([(STATED_SCALE * own.std).powi(2); 2], [0.0; 2]),
+                false => ([0.0; 2], [widening * (usual[0] / level).powi(2), usual[1].powi(2)]),
+            };
+            let mut found = Sighting {
+                axes: turned(&self.axes, own.azimuth),
+                elevation: own.elevation,
+                fixed,
+                scaled,
+                azimuth: own.azimuth,
+                edge,
+                weight: 1.0 / self.reports.len() as f64,
+                path,
+            };
+            if self.stretch != 0.0 {
+                found.correct(&Vector3::zeros(), self.stretch);
+            }
+            found
+        };
+        let sightings = self.reports.iter().enumerate().map(sighting).collect();
+        Evidence { sightings, missed: model.stray_angles, stray: 1.0, ..Evidence::default() }
+    }
+}
+
+impl Separated {
+    /// Each of a locator's reports is one source's.
+    pub fn of_reports(evidence: &Evidence) -> Self {
+        let (count, mut evidence) = (evidence.sightings.len(), evidence.clone());
+        evidence.sightings.iter_mut().for_each(|own| own.weight = 1.0);
+        Self {
+            evidence,
+            waveforms: count,
+            strong: count,
+            shares: vec![1.0 / count as f64; count],
+            overlap: (0..count * count).map(|at| f64::from(at % (count + 1) == 0)).collect(),
+            envelopes: vec![Vec::new(); count],
+        }
+    }
+}
+
+/// The factor on a panel's variance. It measures a sine, which tells the angle ever less well
+/// towards its edge.
+fn widening(azimuth: f64, edge: f64) -> f64 {
+    (1.0 + edge) / (1.0 + edge * azimuth.cos().powi(2))
+}
+
+fn turned(axes: &Matrix3<f64>, azimuth: f64) -> Matrix3<f64> {
+    Rotation3::from_axis_angle(&Vector3::z_axis(), -azimuth) * axes
+}
+
+impl Sighting {
+    /// For a locator that is rotated by a vector in the site's frame, and has a further stretch.
+    pub fn correct(&mut self, rotation: &Vector3<f64>, stretch: f64) {
+        self.axes = turned(&self.axes, -stretch * self.bend(0.0)) * Rotation3::new(-rotation);
+    }
+
+    /// Radians of azimuth for each unit of stretch, so far short of the reported azimuth.
+    pub fn bend(&self, residual: f64) -> f64 {
+        let azimuth = self.azimuth - residual;
+        self.edge.map_or(0.0, |edge| azimuth.sin() * widening(azimuth, edge).sqrt())
+    }
+
+    fn variances(&self, factors: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|at| self.fixed[at] + factors[at] * self.scaled[at])
+    }
+
+    /// The reported unit vector. Without an elevation, it takes that of `near`.
+    pub fn direction(&self, near: &Vector3<f64>) -> Vector3<f64> {
+        let up =
+            if self.elevation.is_finite() { self.elevation.sin() } else { (self.axes * near).z };
+        self.axes.tr_mul(&Vector3::new((1.0 - up * up).max(0.0).sqrt(), 0.0, up))
+    }
+
+    /// The density at a unit vector, and how it misses in azimuth and in elevation.
+    pub fn at(&self, ray: &Vector3<f64>, factors: [f64; 2]) -> (f64, [Miss; 2]) {
+        let (own, variances) = (self.axes * ray, self.variances(factors));
+        let level = (own.xy().norm_squared() + 1e-12).sqrt();
+        let variances = [variances[0] + (POLE * own.z / level).powi(2), variances[1]];
+        let miss = |at: usize, residual: f64, slope: Vector3<f64>| {
+            let (variance, slope) = (variances[at], self.axes.tr_mul(&slope));
+            let fall = 3.0 / (3.0 + residual * residual / variance);
+            let weight = 4.0 / 3.0 * fall / variance;
+            let density = (1.0 + HEIGHTS[at] / variance).sqrt() * fall * fall;
+            (density, Miss { residual, slope, variance, weight, trust: 1.0 })
+        };
+        let sideways = Vector3::new(-own.y, own.x, 0.0) / (level * level);
+        let (across, first) = miss(0, -own.y.atan2(own.x), sideways);
+        if self.elevation.is_nan() {
+            return (self.weight * across, [first, Miss::default()]);
+        }
+        let upwards = (-own.xy() * own.z / level).push(level);
+        let (up, second) = miss(1, self.elevation - own.z.atan2(level), upwards);
+        let whole = (1.0 - STRAY_ELEVATIONS) * up + STRAY_ELEVATIONS;
+        let trust = 1.0 - STRAY_ELEVATIONS / whole;
+        (
+            self.weight * across * whole,
+            [first, Miss { weight: second.weight * trust, trust, ..second }],
+        )
+    }
+
+    /// That density at many rays, with chords in place of angles. Each stands for a cell whose
+    /// variance across the ray is `length` square metres.
+    #[inline(always)]
+    pub fn fill(&self, rays: [&[f64]; 4], length: f64, factors: [f64; 2], out: &mut [f32]) {
+        let [xs, ys, zs, curvatures] = rays.map(|own| &own[..out.len()]);
+        let (axes, variances) =
+            (self.axes.cast::<f32>(), self.variances(factors).map(|own| own as f32));
+        let (rise, run) = (self.elevation as f32).sin_cos();
+        let student = |chord: f32, variance: f32, at: usize| {
+            let precision = 1.0 / variance;
+            let fall = 3.0 / (3.0 + (chord * precision).min(1e8));
+            (1.0 + HEIGHTS[at] as f32 * precision).sqrt() * fall * fall
+        };
+        let parts = |at: usize| {
+            let (x, y, z) = (xs[at] as f32, ys[at] as f32, zs[at] as f32);
+            let along = |row: usize| axes[(row, 0)] * x + axes[(row, 1)] * y + axes[(row, 2)] * z;
+            let (x, y, blur) =
+                (along(0), along(1), (length * curvatures[at] * curvatures[at]) as f32);
+            (x, y, along(2), (x * x + y * y + 1e-12).sqrt(), blur)
+        };
+        for (at, out) in out.iter_mut().enumerate() {
+            let (x, y, z, level, blur) = parts(at);
+            let blur = blur + (POLE * POLE) as f32 * z * z;
+            let wider = 1.0 / (level * level);
+            let chord = ((x - level) * (x - level) + y * y) * wider;
+            *out = self.weight as f32 * student(chord, variances[0] + blur * wider, 0);
+        }
+        if rise.is_nan() {
+            return;
+        }
+        for (at, out) in out.iter_mut().enumerate() {
+            let ((_, _, z, level, blur), stray) = (parts(at), STRAY_ELEVATIONS as f32);
+            let chord = (level - run) * (level - run) + (z - rise) * (z - rise);
+            *out *= (1.0 - stray) * student(chord, variances[1] + blur, 1) + stray;
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The arrays' lasting errors of direction, from their orientation, their chains and the walls that
+//! they stand at. Rays miss each other in the same way wherever the source goes, which shows them.
+//!
+//! The error of an array with samples is a vector that is added to its rays. That of a locator is a
+//! rotation and a stretch. They are fitted by least squares, with each frame's place eliminated.
+
+use super::{inverse, Likelihood, Local};
+use crate::constants::*;
+use nalgebra::{DMatrix, DVector, Matrix3, Matrix4, Matrix4x3, Vector3, Vector4};
+use serde::{Deserialize, Serialize};
+
+/// Each array has four unknowns, of which one with samples uses three.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Pointing {
+    pub errors: DVector<f64>,
+    pub information: DMatrix<f64>,
+    pub pull: DVector<f64>,
+    /// One over each unknown's variance before any frame.
+    pub priors: DVector<f64>,
+}
+
+/// An array's weighted residuals, and their derivatives by its unknowns and by the place.
+type Rows = (Vector4<f64>, Matrix4<f64>, Matrix4x3<f64>);
+
+impl Pointing {
+    /// Before any frame, the errors of arrays with samples have this rms.
+    pub fn new(are_locators: &[bool], rms: f64) -> Self {
+        let (size, [turn, tilt, stretch]) = (4 * are_locators.len(), LOCATOR_ERRORS);
+        let spread = |at: usize| {
+            if are_locators[at / 4] {
+                [tilt, tilt, turn, stretch][at % 4]
+            } else {
+                rms
+            }
+        };
+        Self {
+            errors: DVector::zeros(size),
+            information: DMatrix::zeros(size, size),
+            pull: DVector::zeros(size),
+            priors: DVector::from_fn(size, |at, _| (spread(at).powi(2) + 1e-30).recip()),
+        }
+    }
+
+    fn error(&self, array: usize) -> Vector4<f64> {
+        self.errors.fixed_rows::<4>(4 * array).into()
+    }
+
+    /// `live` holds the place of each of the likelihood's arrays among all.
+    pub fn correct(&self, likelihood: &mut Likelihood, live: &[usize]) {
+        for (own, error) in likelihood.arrays.iter_mut().zip(live.iter().map(|&at| self.error(at)))
+        {
+            own.direct.iter_mut().for_each(|peak| peak.centre -= error);
+            own.sightings.iter_mut().for_each(|each| each.correct(&error.xyz(), error.w));
+        }
+    }
+
+    /// Makes the frames so far count for less.
+    pub fn fade(&mut self, kept: f64) {
+        self.information *= kept;
+        self.pull *= kept;
+    }
+
+    /// Takes in a corrected frame with a weight, at the place where its source is thought to be.
+    /// `free` is 1 along the coordinates of that place that are not known.
+    pub fn add(
+        &mut self,
+        likelihood: &Likelihood,
+        local: &Local,
+        live: &[usize],
+        free: &Vector3<f64>,
+        weight: f64,
+    ) {
+        let (mut normal, mut push, mut couplings) =
+            (Matrix3::zeros(), Vector3::zeros(), Vec::new());
+        for (at, &array) in live.iter().enumerate() {
+            let Some((residual, by_error, by_place)) = rows(likelihood, local, at, weight) else {
+                continue;
+            };
+            let (residual, by_place) =
+                (residual + by_error * self.error(array), by_place * Matrix3::from_diagonal(free));
+            let mut own = self.information.fixed_view_mut::<4, 4>(4 * array, 4 * array);
+            own += by_error.tr_mul(&by_error);
+            let mut own = self.pull.fixed_rows_mut::<4>(4 * array);
+            own += by_error.tr_mul(&residual);
+            (normal, push) =
+                (normal + by_place.tr_mul(&by_place), push + by_place.tr_mul(&residual));
+            couplings.push((4 * array, by_error.tr_mul(&by_place)));
+        }
+        let padding = free.map(|own| 1.0 - own + 1e-9 * normal.trace() + 1e-12);
+        let covariance = inverse(&(normal + Matrix3::from_diagonal(&padding)));
+        for (row, first) in &couplings {
+            let (gain, mut own) = (first * covariance, self.pull.fixed_rows_mut::<4>(*row));
+            own -= gain * push;
+            for (column, second) in &couplings {
+                let mut own = self.information.fixed_view_mut::<4, 4>(*row, *column);
+                own -= gain * second.transpose();
+            }
+        }
+    }
+
+    /// Gauss and Seidel's sweeps over some arrays' unknowns, which go on from the last solution.
+    pub fn settle(&mut self, live: &[usize]) {
+        let unknowns = || live.iter().flat_map(|array| 4 * array..4 * array + 4);
+        for at in (0..POINTING_SWEEPS).flat_map(|_| unknowns()) {
+            let (column, prior) = (self.information.column(at), self.priors[at]);
+            self.errors[at] += (self.pull[at] - column.dot(&self.errors) - prior * self.errors[at])
+                / (column[at] + prior);
+        }
+    }
+}
+
+fn rows(likelihood: &Likelihood, local: &Local, array: usize, weight: f64) -> Option<Rows> {
+    let (site, evidence, weight) =
+        (likelihood.site, &likelihood.arrays[array], weight * local.hears[array]);
+    let (ray, slopes) = site.space.ray_and_slopes(&site.poses[array].centre, &local.point);
+    if let Some(peak) = evidence.likeliest(&ray) {
+        let root = peak.root * (weight / (1.0 + peak.distance(&ray) / (2.0 * TAIL))).sqrt();
+        let by_error = root * Matrix4::from_diagonal(&Vector4::new(1.0, 1.0, 1.0, 0.0));
+        return Some((root * (peak.centre - ray), by_error, root * slopes));
+    }
+    let ((sighting, misses), mut found) =
+        (evidence.sighted(&ray, likelihood.scales)?, Rows::default());
+    // The reported azimuth's own error would pass for a stretch.
+    let bends = [sighting.bend(misses[0].residual), 0.0];
+    for (row, (miss, bend)) in misses.iter().zip(bends).enumerate() {
+        let root = (weight * miss.weight).sqrt();
+        found.0[row] = root * miss.residual;
+        found.1.set_row(row, &(miss.slope.cross(&ray.xyz()).push(bend) * root).transpose());
+        found.2.set_row(row, &(miss.slope.push(0.0).transpose() * slopes * root));
+    }
+    Some(found)
+}
