@@ -170,6 +170,13 @@ def fit(stage: str, values: dict[str, float], chances: Floats, rounds: int) -> d
     return {name: float(f"{value:.2g}") for name, value in mean.items()}
 
 
+def stage_constants(stage: str) -> dict[str, float]:
+    """Those that constants.rs lists under a stage, with their present values."""
+    text = CONSTANTS.read_text(encoding="utf-8")
+    section = text.partition(f"// Stage: {stage}.")[2].partition("// Stage:")[0]
+    return {n: v for n, v in _core.model_parameters().items() if f"    {n} = " in section}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("stage", choices=STAGES)
@@ -180,8 +187,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
     text, chances = CONSTANTS.read_text(encoding="utf-8"), []
-    section = text.partition(f"// Stage: {arguments.stage}.")[2].partition("// Stage:")[0]
-    values = {n: v for n, v in _core.model_parameters().items() if f"    {n} = " in section}
+    values = stage_constants(arguments.stage)
     values = {name: values[name] for name in arguments.only or values}
     for weight, scenes, clean in STAGES[arguments.stage][0](arguments.data):
         listed = list(scenes)
