@@ -25,7 +25,9 @@ STATED_TURN, SEARCHED_TURN = 0.1, 0.5
 # above which the walk has not settled it.
 FIRST_ERRORS, LEAST_ERROR, UNSETTLED = (8.0, 16.0), 0.05, 4.5
 # Multipath errs alike at places that are close, so the stops in each of so many cells count as one.
-PATCHES = 400
+PATCHES = 200
+# The priors are learned after so many steps, and the first ones count as this share of a locator.
+SETTLING_STEPS, PRIOR_WORTH = 2, 0.05
 # The median of a t with three degrees of freedom, over the rms of its Gaussian curvature.
 MEDIAN_ERROR = 0.9
 # Left-out angles may be this much worse than uncalibrated ones, by chance.
@@ -102,6 +104,8 @@ def fit_locators(
         found = walk.passed(state, errors)
         state = stepped(found.information, found.pull) if step else state
         walk.weigh(found.places)
+        if step > SETTLING_STEPS:
+            prior = _narrowed(prior, found.information, state - start, spreads)
         stop, _, axis, _, _, worth, score = found.residuals.T
         for at in (0, 1):
             if (own := (axis == at) & np.isfinite(score)).any():
@@ -125,7 +129,7 @@ def fit_locators(
     notes = _notes(arrays, doubts, is_better)
     corrections = [
         replace(
-            _correction(array, state[at], errors[: 2 * is_learned]),
+            _correction(array, state[at], np.hypot(errors, doubts[at])[: 2 * is_learned]),
             error_before=_median(old[at]),
             error_left_out=_median(new[at]),
             recommended=bool(is_better and doubts[at] < UNSETTLED),
@@ -143,6 +147,18 @@ def fit_locators(
     own_error = _median(np.linalg.norm(moved[is_sought, :3], axis=1)) or 0.0
     usual = MEDIAN_ERROR * (_median(found.places[is_sought, 3]) or 0.0)
     return Outcome((), corrections, notes, (float(np.hypot(usual, own_error)), own_error), places)
+
+
+def _narrowed(prior: Floats, information: Floats, offsets: Floats, spreads: Floats) -> Floats:
+    """The prior under which the locators' (P, 4) errors are likeliest, by MacKay's update.
+
+    Well mounted locators so keep the walk's lasting errors out of what it determines weakly.
+    """
+    is_stated, widest = spreads < SEARCHED_TURN, spreads.min(axis=0) ** 2
+    shown = 1 - np.linalg.inv(information + prior).diagonal() * prior.diagonal()
+    squares = (offsets**2 * is_stated).sum(axis=0) + PRIOR_WORTH * widest
+    variances = squares / ((shown.reshape(-1, 4) * is_stated).sum(axis=0) + PRIOR_WORTH)
+    return np.diag(1 / np.where(is_stated, np.minimum(variances, widest), spreads**2).ravel())
 
 
 def _check(
