@@ -82,7 +82,7 @@ def test_however_it_was_saved_it_reads_the_same(tmp_path, saved):
         ("count = 4", "count = 4\nangles = 'compass'", "move it above"),
         ("[[array]]", "[array]", "double brackets"),
         ("[0, 20]", "[20, 0]", "empty"),
-        ("carrier", "version = 3\nnew_key = 1\ncarrier", "upgrade"),
+        ("carrier", "version = 4\nnew_key = 1\ncarrier", "upgrade"),
         (SITE, "", "no arrays"),
         (SITE, "time,re,im\n0,1,2", "not valid TOML"),
     ],

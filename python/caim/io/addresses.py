@@ -1,9 +1,17 @@
-"""Captures that are named by a UDP address."""
+"""The addresses of live sources, and of tags and locators."""
 
+import re
 from contextlib import suppress
 from urllib.parse import urlsplit
 
 SCHEME = "udp://"
+_MAC = re.compile(r"(?:ble-(?:pd|sr)-)?((?:[0-9a-f]{2}[:.-]?){5}[0-9a-f]{2})")
+
+
+def identity_of(name: str) -> str:
+    """What all spellings of a device's name share. For a MAC address, its twelve digits."""
+    plain = name.strip().lower()
+    return re.sub("[:.-]", "", mac[1]) if (mac := _MAC.fullmatch(plain)) else name.strip()
 
 
 def is_address(source: object) -> bool:

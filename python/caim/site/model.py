@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +12,22 @@ from caim._types import Floats
 from caim.arrays import MOUNTING_KEYS, Array, as_point
 from caim.errors import blaming, warn
 from caim.geometry import from_compass
-from caim.io.addresses import is_address, split_address
+from caim.io.addresses import identity_of, is_address, split_address
 from caim.io.request import OPTIONS
 from caim.observations import as_arrays, label_of
+from caim.picture import Picture
 from caim.region import RegionLike, as_region
 from caim.site.hints import length_hint, radians_hint, typed_angles
 from caim.site.syntax import checked_table, load_toml
 
 # Version 2 added the options of Bluetooth logs and raw IQ, lists of files as one capture, UDP,
-# and a reference's elevation.
-VERSION = 2
+# and a reference's elevation. Version 3 added locators, MQTT, the floor plan and tags' names.
+VERSION = 3
 # One file, or raw IQ in a file for each channel.
 Source = Path | tuple[Path, ...]
 # Keys that the top of the file may give for every array.
 _SHARED = ("carrier", "calibration", "sign", "read")
-_SITE_KEYS = ("version", "angles", "region", "array", "reference", *_SHARED)
+_SITE_KEYS = ("version", "angles", "region", "plan", "tags", "array", "reference", *_SHARED)
 _LAYOUTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "line": (Array.ula, ("count", "spacing")),
     "circle": (Array.uca, ("count", "radius")),
@@ -82,6 +83,8 @@ class Site:
     region: RegionLike | None
     references: tuple[Reference, ...]
     compass: bool
+    picture: Picture | None = None
+    names: dict[str, str] = field(default_factory=dict)
 
     @property
     def arrays(self) -> tuple[Array, ...]:
@@ -93,7 +96,7 @@ class Site:
         """The site file, and every capture and calibration that it names."""
         own = (file for each in self.receivers for file in (each.capture, each.calibration))
         known = (file for reference in self.references for file in reference.captures)
-        return files_of([self.path, *own, *known])
+        return files_of([self.path, *own, *known, self.picture.path if self.picture else None])
 
 
 def files_of(sources: Iterable[Source | None]) -> tuple[Path, ...]:
@@ -108,7 +111,7 @@ def load_site(path: StrPath) -> Site:
     content = load_toml(file)
     with blaming(file):
         stated = next((v for key, v in content.items() if key.lower() == "version"), VERSION)
-        check_version(VERSION if stated == 1 else stated, VERSION, "site")
+        check_version(VERSION if stated in (1, 2) else stated, VERSION, "site")
         top = checked_table(content, _SITE_KEYS, "the site")
         conventions = ("counter-clockwise", "compass")
         compass = choose(top.get("angles", conventions[0]), conventions, "angles") == "compass"
@@ -127,7 +130,9 @@ def load_site(path: StrPath) -> Site:
             with blaming(f"reference {number}"):
                 references.append(_reference(entry, names, file.parent, compass))
         region = _region(top["region"], arrays) if "region" in top else None
-    site = Site(file, receivers, region, tuple(references), compass)
+        picture = _picture(top["plan"], file.parent) if "plan" in top else None
+        tags = _tag_names(top.get("tags", {}))
+    site = Site(file, receivers, region, tuple(references), compass, picture, tags)
     for hint in filter(
         None, (radians_hint(typed_angles(arrays, compass)), length_hint(arrays, region))
     ):
@@ -245,6 +250,34 @@ def _region(table: object, arrays: tuple[Array, ...]) -> Floats:
             raise ValueError("region needs x and y, as in { x = [0, 20], y = [0, 12] }")
         table = [limits[axis] for axis in "xyz" if axis in limits]
     return as_region(table, arrays).limits
+
+
+def _picture(table: object, folder: Path) -> Picture:
+    own = checked_table(table, ("picture", "x", "y"), "[plan]")
+    edges = [own.get(axis) for axis in "xy"]
+    if "picture" not in own or not all(isinstance(e, list) and len(e) == 2 for e in edges):
+        raise ValueError(
+            '[plan] takes a picture and where its edges lie in metres, as in picture = "hall.png", '
+            "x = [0, 20] from left to right, and y = [0, 12] from bottom to top"
+        )
+    x, y = (
+        (as_finite(own[k][0], f"[plan] {k}"), as_finite(own[k][1], f"[plan] {k}")) for k in "xy"
+    )
+    if x[0] == x[1] or y[0] == y[1]:
+        raise ValueError(
+            "[plan] puts two opposite edges of the picture at one place; correct x or y"
+        )
+    return Picture(_path(own["picture"], folder, "picture"), x, y)
+
+
+def _tag_names(table: object) -> dict[str, str]:
+    if not isinstance(table, dict) or not all(isinstance(n, str) for n in table.values()):
+        raise ValueError('[tags] takes a line for each tag, as in "aa:bb:cc:00:00:01" = "forklift"')
+    names: dict[str, str] = {}
+    for tag, name in table.items():
+        if names.setdefault(identity_of(tag), name) != name:
+            raise ValueError(f"[tags] names {tag} twice, in different spellings; keep one")
+    return names
 
 
 def _reference(entry: object, names: list[str], folder: Path, compass: bool) -> Reference:

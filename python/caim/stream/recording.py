@@ -1,7 +1,7 @@
 """The arrays of a site or a scene with their samples, ready for the estimators."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,12 @@ from caim._types import Complexes
 from caim.arrays import Array
 from caim.calibration.model import Calibration, Correction
 from caim.errors import blaming
+from caim.io.addresses import identity_of
 from caim.io.capture import Capture
 from caim.io.reading import format_of, head_of, read
 from caim.io.scene import is_scene, load_scene
 from caim.observations import observe
+from caim.picture import Picture
 from caim.region import RegionLike
 from caim.scene import Scene
 from caim.site.model import Receiver, Site, Source, files_of, load_site
@@ -34,6 +36,8 @@ class Recording:
         compass: The file gives compass bearings.
         truth: The scene, where the file is one.
         files: All that was read.
+        picture: The floor plan, for the figures of `caim.plots`.
+        names: The names that the site gives its tags; `name_of` looks one up.
     """
 
     arrays: tuple[Array, ...]
@@ -43,6 +47,8 @@ class Recording:
     compass: bool = False
     truth: Scene | None = None
     files: tuple[Path, ...] = ()
+    picture: Picture | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def csi(self) -> list[Complexes]:
@@ -55,6 +61,10 @@ class Recording:
         return [
             c.frequency if c.packet_frequency is None else c.packet_frequency for c in self.captures
         ]
+
+    def name_of(self, tag: str) -> str:
+        """A tag's name, however its address is spelled; empty if it has none."""
+        return self.names.get(identity_of(tag), "") if self.names else ""
 
     def with_packets(self, packets: Sequence[Any]) -> "Recording":
         """Keep some packets of each array, given by a slice or by indices."""
@@ -142,8 +152,15 @@ def recording_of(site: Site, files: Sequence[Source | None]) -> Recording:
     for receiver, file in zip(site.receivers, files, strict=True):
         with blaming(f"{site.path}: array {receiver.array.name!r}"):
             captures.append(_capture(receiver, file))
-    read_from = files_of([site.path, *files])
-    return Recording(site.arrays, tuple(captures), site.region, None, site.compass, None, read_from)
+    return replace(unread(site, files), captures=tuple(captures))
+
+
+def unread(site: Site, files: Sequence[Source | None]) -> Recording:
+    """All that a site file says, and no captures."""
+    named = files_of([site.path, *files, site.picture.path if site.picture else None])
+    return Recording(
+        site.arrays, (), site.region, None, site.compass, None, named, site.picture, site.names
+    )
 
 
 def _capture(receiver: Receiver, source: Source | None) -> Capture:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from caim._files import StrPath, is_stream
@@ -11,7 +11,7 @@ from caim.io.capture import Capture
 from caim.io.reading import read
 from caim.site.model import Receiver, Site, files_of
 from caim.stream.open_stream import open_stream
-from caim.stream.recording import Recording, calibrated, scene_or_site, wired
+from caim.stream.recording import Recording, calibrated, scene_or_site, unread, wired
 from caim.stream.sources import Stream, WholeStream
 
 
@@ -99,8 +99,7 @@ def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:
     site = scene_or_site(Path(path))
     if isinstance(site, Recording):
         return Inputs(site, None)
-    files = files_of([site.path, *(receiver.capture for receiver in site.receivers)])
-    empty = replace(Recording(site.arrays, (), site.region), compass=site.compass, files=files)
+    empty = unread(site, [receiver.capture for receiver in site.receivers])
     return Inputs(calibrated(empty, site) if calibrate else empty, site)
 
 
