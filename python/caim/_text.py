@@ -60,6 +60,35 @@ def read_text(
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+class LineDecoder:
+    """As `read_text`, for bytes that come in chunks. It never fails on a stray one."""
+
+    def __init__(self, encoding: str | None = None) -> None:
+        self._encoding, self._held = encoding, ""
+        self._decoder: codecs.IncrementalDecoder | None = None
+
+    def decode(self, data: bytes) -> str:
+        """The next text."""
+        if self._decoder is None:
+            name = self._encoding or _unicode_encoding(data) or "utf-8"
+            try:
+                self._decoder = codecs.getincrementaldecoder(name)("caim-legacy")
+            except LookupError:
+                raise ValueError(f"unknown encoding {name!r}; use a name such as 'utf-8'") from None
+        text = self._decoder.decode(data).replace("\ufeff", "").replace("\x1a", "")
+        # A chunk may end between a carriage return and its line feed.
+        held, self._held = self._held, "\n" * text.endswith("\r") if text else self._held
+        return text.removeprefix(held).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(LEGACY_ENCODING, "replace"), error.end
+
+
+codecs.register_error("caim-legacy", _as_legacy)
+
+
 def preview(head: bytes) -> str:
     """Decode the start of a file well enough to recognise its format."""
     return head.decode(_unicode_encoding(head) or "utf-8", errors="replace").lstrip("\ufeff")

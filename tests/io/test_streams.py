@@ -304,7 +304,7 @@ def test_what_cannot_be_streamed_is_refused_or_explained(path, monkeypatch):
     path.write_bytes(b"\xff" * 100)
     with open_stream(path, follow=True) as stream:
         drain(stream)
-        assert "no Wi-Fi packet that caim recognises yet" in stream.notes[0]
+        assert "no packet that caim recognises yet" in stream.notes[0]
         path.write_bytes(b"\xff" * 200_000)
         with pytest.raises(ValueError, match="name its format"):
             drain(stream)

@@ -111,7 +111,7 @@ def test_addresses_and_formats_that_cannot_work(radio):
     for address in ("udp://127.0.0.1", "udp://:5500", "udp://127.0.0.1:99999"):
         with pytest.raises(ValueError, match="write udp://HOST:PORT"):
             open_stream(address)
-    with pytest.raises(ValueError, match="only nexmon, feitcsi can"):
+    with pytest.raises(ValueError, match="only nexmon, feitcsi, angles, jsonl can"):
         open_stream(LOOPBACK, format="intel5300")
     with pytest.raises(OSError, match="a free port of its own"):
         open_stream("udp://{}:{}".format(*radio.getsockname()))

@@ -4,12 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from caim.io.counters import MAX_TRANSMITTERS
 from caim.io.frequencies import CARRIER_TOLERANCE
 from caim.io.packets import Kind, Packet
 from caim.io.request import Request
 
-# Phones draw new addresses all day, so a live stream forgets those longest unheard.
-MAX_TRANSMITTERS = 1024
 # A live choice rests on about this many of the latest packets.
 _MEMORY = 512
 

@@ -5,7 +5,7 @@ So memory follows the result rather than the file.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from caim.io.capture import Capture
 from caim.io.packet_choice import Tally, by_kind, choose_kinds
 from caim.io.packet_pieces import Assembler
-from caim.io.packets import Kind, Packet, Parser
+from caim.io.packets import Framer, Kind, Packet, Parser
 from caim.io.request import CaptureError, Request
 
 MAX_FILE_BYTES = 4 * 2**30
@@ -23,7 +23,7 @@ CHUNK_BYTES = 2**17
 
 
 class PacketFile:
-    """A file whose packets have been counted and chosen.
+    """A file whose packets have been counted and chosen. `witness` sees them as they are counted.
 
     Attributes:
         tallies: Of the chosen kinds.
@@ -32,9 +32,13 @@ class PacketFile:
     """
 
     def __init__(
-        self, request: Request, parser_type: type[Parser], every_transmitter: bool = False
+        self,
+        request: Request,
+        parser_type: type[Parser],
+        every_transmitter: bool = False,
+        witness: Callable[[list[Packet]], None] | None = None,
     ) -> None:
-        self._request, self._parser_type = request, parser_type
+        self._request, self._parser_type, self._witness = request, parser_type, witness
         self._size = request.path.stat().st_size
         parser = parser_type(request)
         tallies, lacking = self._count(parser)
@@ -76,6 +80,8 @@ class PacketFile:
             lacking.update([packet.streams for packet in packets if packet.streams <= stream])
             for kind, own in by_kind([p for p in packets if p.streams > stream]).items():
                 tallies[kind].add(own)
+            if self._witness and packets:
+                self._witness(packets)
         for note in parser.losses().values():
             request.note(note)
         if lacking and not tallies:
@@ -89,7 +95,7 @@ class PacketFile:
         return tallies, lacking.total()
 
 
-def no_packets(request: Request, parser: Parser) -> CaptureError:
+def no_packets(request: Request, parser: Framer[Any]) -> CaptureError:
     """The error for a capture that ended without one usable packet."""
     if parser.variants:
         names = "; and ".join(name for name, _ in parser.variants.most_common(2))

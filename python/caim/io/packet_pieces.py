@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from caim._types import Complexes, Floats
 from caim.io import wifi
 from caim.io.capture import Capture
-from caim.io.packet_choice import MAX_TRANSMITTERS, Tally
+from caim.io.counters import MAX_TRANSMITTERS, Counters, step
+from caim.io.packet_choice import Tally
 from caim.io.packets import Kind, Packet, Parser
 from caim.io.request import Request
 
@@ -19,14 +20,6 @@ _CLOCK_PERIOD = 2**32
 _MAX_RETRIES = 16
 # In microseconds: how late a packet can be, and how far a clock can outrun ours across a wrap.
 _LATEST, _LONGEST_WRAP = 5 * 10**6, 60 * 10**6
-
-
-def _step(count: int, previous: int, period: int) -> int:
-    """How far a counter moved; small steps back, as from retries, stay steps back."""
-    if count >= period or previous >= period:
-        return count - previous
-    slack = period // 16
-    return (count - previous + slack) % period - slack
 
 
 class Clock:
@@ -50,26 +43,26 @@ class Clock:
         previous, value = self._latest or (readings[0], readings[0])
         values = []
         for reading in readings:
-            step = _step(reading, previous, _CLOCK_PERIOD)
+            moved = step(reading, previous, _CLOCK_PERIOD)
             if self._live:
-                step = self._checked(step, reading, previous, value, waited)
+                moved = self._checked(moved, reading, previous, value, waited)
                 waited = 0
-            previous, value = reading, value + step
+            previous, value = reading, value + moved
             values.append(value)
         self._latest = previous, value
         return values
 
-    def _checked(self, step: int, reading: int, previous: int, value: int, waited: int) -> int:
+    def _checked(self, moved: int, reading: int, previous: int, value: int, waited: int) -> int:
         latest, self.has_restarted = 0 if self.has_restarted else _LATEST, False
         before, self._before_jump = self._before_jump, None
-        if before and 0 <= reading - before[0] < min(abs(step), _LONGEST_WRAP):
+        if before and 0 <= reading - before[0] < min(abs(moved), _LONGEST_WRAP):
             # The jump was one stray reading.
             return before[1] + reading - before[0] - value
-        if reading < previous and not -latest <= step <= waited + _LONGEST_WRAP:
+        if reading < previous and not -latest <= moved <= waited + _LONGEST_WRAP:
             self._request.note("its clock jumped back; times go on from where they were")
             self._before_jump = previous, value
             return max(waited, 1)
-        return step
+        return moved
 
 
 @dataclass
@@ -81,18 +74,7 @@ class _Series:
     turns: wifi.QuarterTurns
     tally: Tally = field(default_factory=lambda: Tally(doubt=_MAX_RETRIES))
     count: int = 0
-    sequence: int | None = None
     first_sender: bytes = b""
-
-    def numbers(self, packets: list[Packet]) -> list[int]:
-        period, value = wifi.SEQUENCE_PERIOD, self.sequence
-        values = []
-        for packet in packets:
-            number = packet.sequence
-            value = number if value is None else value + _step(number, value % period, period)
-            values.append(value)
-        self.sequence = value
-        return values
 
 
 class Assembler:
@@ -106,7 +88,7 @@ class Assembler:
     def __init__(self, request: Request, tallies: dict[Kind, Tally] | None = None) -> None:
         self._request, self._tallies = request, tallies
         self._series: dict[bytes, _Series] = {}
-        self._caveats = {""}
+        self._caveats, self._counters = {""}, Counters(wifi.SEQUENCE_PERIOD)
         self.clock = Clock(request, live=tallies is None)
 
     @property
@@ -143,7 +125,7 @@ class Assembler:
         series = self._series_of(parser, kind)
         series.tally.add(packets)
         tally = self._tallies[kind] if self._tallies else series.tally
-        numbers = series.numbers(packets)
+        numbers = [self._counters.unwrap(kind.transmitter, packet.sequence) for packet in packets]
         wanted, first = self._wanted(kind), series.count
         series.count += len(packets)
         start = max(wanted.start - first, (wanted.start - first) % wanted.step)
@@ -186,10 +168,10 @@ class Assembler:
             offsets = parser.offsets(kind)
             series = _Series(kind, offsets, wifi.QuarterTurns(offsets, kind.megahertz))
             if old:
-                series.count, series.sequence = old.count, old.sequence
+                series.count = old.count
             self._note_once(kind.caveat)
         self._series[kind.transmitter] = series
-        if not self._tallies and len(self._series) > MAX_TRANSMITTERS:
+        if len(self._series) > MAX_TRANSMITTERS:
             del self._series[next(iter(self._series))]
         return series
 

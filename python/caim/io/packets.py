@@ -6,7 +6,7 @@ packed, so that only the wanted ones are decoded, many at a time.
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from caim.io.request import Request
 
 # (packets, bytes): the data of packets that are equally long.
 Rows = NDArray[np.uint8]
+Item = TypeVar("Item")
 _MAX_VARIANTS = 8
 # Enough of a record to tell its start from other bytes; file headers are no longer.
 _SIGNATURE_BYTES = 32
@@ -70,12 +71,13 @@ class VariantError(Exception):
     """A sound record of a variant that caim does not read; the message names the variant."""
 
 
-class Parser(ABC):
+class Framer(ABC, Generic[Item]):
     """Turns one format's bytes into packets, however they are cut into chunks.
 
     Attributes:
         live: Whether to look for the next packet after damage, rather than stop.
         skipped: How many records were damaged.
+        left_out: How many sound ones were not the wanted ones.
         variants: How many records there were of each variant that is not read.
     """
 
@@ -86,9 +88,9 @@ class Parser(ABC):
         self.request = request
         self.live = live
         self.stream = request.stream or 0
-        self.skipped = 0
+        self.skipped = self.left_out = 0
         self.variants: Counter[str] = Counter()
-        self.packets: list[Packet] = []
+        self.packets: list[Item] = []
 
     @abstractmethod
     def feed(self, data: bytes) -> None:
@@ -98,21 +100,13 @@ class Parser(ABC):
     def finish(self) -> None:
         """Accept that no more bytes will come."""
 
-    def pause(self) -> None:  # noqa: B027
+    def pause(self) -> None:
         """Accept that no bytes have come for a while."""
 
-    def take(self) -> list[Packet]:
+    def take(self) -> list[Item]:
         """The packets completed since the last call."""
         packets, self.packets = self.packets, []
         return packets
-
-    @abstractmethod
-    def offsets(self, kind: Kind) -> Floats:
-        """Hertz from the carrier to each subcarrier."""
-
-    @abstractmethod
-    def unpack(self, kind: Kind, rows: Rows) -> Complexes:
-        """Decode the wanted stream to (packets, antennas, subcarriers)."""
 
     def pass_over(self, variant: VariantError) -> None:
         """Count a record that is sound, but not read."""
@@ -129,6 +123,18 @@ class Parser(ABC):
         if self.skipped:
             notes[self.damage] = f"skipped {self.skipped:,} {self.damage}"
         return notes
+
+
+class Parser(Framer[Packet]):
+    """A Wi-Fi format, whose packets hold packed samples."""
+
+    @abstractmethod
+    def offsets(self, kind: Kind) -> Floats:
+        """Hertz from the carrier to each subcarrier."""
+
+    @abstractmethod
+    def unpack(self, kind: Kind, rows: Rows) -> Complexes:
+        """Decode the wanted stream to (packets, antennas, subcarriers)."""
 
 
 class RecordParser(Parser):

@@ -17,6 +17,7 @@ from caim.errors import warn
 from caim.io.bluetooth.logs import snapshots_of
 from caim.io.capture import Capture
 from caim.io.formats import (
+    angles,
     atheros,
     csv,
     esp32,
@@ -48,6 +49,7 @@ _WIFI = (*_COMMON, "bandwidth", "stream", "transmitter", "antennas", "subcarrier
 _BLUETOOTH = (*_COMMON, "frequency", "pattern", "slot", "polarisations")
 _GRID = (*_BLUETOOTH, "axes", "bandwidth")
 _SDR = (*_COMMON, "rate", "remove_dc", "band")
+_MESSAGES = ("transmitter", "tag", "locator", "encoding", "baud")
 _ARRAY = (*_GRID, "variable", "stream")
 # In the order of trial: formats with a signature, then those known by their framing, then text.
 _FORMATS = {
@@ -64,11 +66,10 @@ _FORMATS = {
     "esp32": _Format(
         esp32.recognise,
         esp32.read,
-        (*_COMMON, "transmitter", "encoding", "bandwidth", "subcarriers"),
+        (*_COMMON, "transmitter", "encoding", "bandwidth", "subcarriers", "baud"),
     ),
-    "jsonl": _Format(
-        json_lines.recognise, json_lines.read, (*_BLUETOOTH, "transmitter", "encoding")
-    ),
+    "jsonl": _Format(json_lines.recognise, json_lines.read, (*_BLUETOOTH, *_MESSAGES)),
+    "angles": _Format(angles.recognise, angles.read, (*_MESSAGES, "packets", "decimal")),
     "csv": _Format(csv.recognise, csv.read, (*_GRID, "encoding", "decimal")),
     # Nothing in such a file tells what it is.
     "raw": _Format(lambda _: False, raw_iq.read, (*_SDR, "datatype", "antennas")),
@@ -83,6 +84,7 @@ _ALIASES = {
     "tsv": "csv",
     "json": "jsonl",
     "iq": "raw",
+    "ublox": "angles",
 }
 _SHEETS = re.compile(rb"xl/|\[Content_Types\]|opendocument\.spreadsheet|\.iwa")
 _COMPRESSED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
@@ -105,6 +107,7 @@ def read(
         bandwidth: Hertz. In a Wi-Fi capture it selects packets; in an array file it spaces the
             subcarriers as the bins of a centred FFT.
         transmitter: Selects a Wi-Fi capture's packets by MAC address.
+        tag, locator: Select the messages in a log of locators, by name.
         antennas: Selects them by their number of antennas. In raw IQ, the number of channels.
         subcarriers: Selects them by their number of subcarriers.
         chip: The Broadcom chip of a Nexmon capture that does not name it.
@@ -114,6 +117,7 @@ def read(
             "row" and "column" merge into antennas, and "antenna:3*subcarrier" splits an axis.
         frequency: Hertz for each subcarrier, or the name of a variable or column with them.
         encoding: Of a text file that is not Unicode.
+        baud: The speed of a serial port, for `caim.open_stream`.
         decimal: The decimal mark of a CSV file, "." or ",".
         pattern, slot, polarisations: For a log of raw Bluetooth packets, as in
             `caim.bluetooth_snapshots`.
@@ -142,6 +146,8 @@ def read(
     if name in {None, "csv"}:
         refuse_workbook(file, head_of(file))
     name = name or _recognised(file)
+    # A broker's log may hold both angles and samples.
+    name = "jsonl" if name == "angles" and options.get("pattern") is not None else name
     given = {choose(key, OPTIONS, f"option for {file}:"): value for key, value in options.items()}
     given = {key: value for key, value in given.items() if value is not None}
     reader = _FORMATS[name]
@@ -158,7 +164,7 @@ def read(
         # A stream's reader has applied the carrier, and moved it to the middle of any band.
         tuned = replace(request, carrier=None) if "band" in reader.options else request
         capture = with_carrier(tuned, capture)
-        is_silent = not any(antenna.any() for antenna in capture.csi)
+        is_silent = capture.angles is None and not any(antenna.any() for antenna in capture.csi)
     if is_silent:
         fix = "choose another stream" if "stream" in reader.options else "check the recording"
         request.note(f"every sample is zero; {fix}")
@@ -188,6 +194,11 @@ def _checked_path(path: object, format: str | None = None) -> Path:
 
 def _named(format: str) -> str:
     return _ALIASES.get(str(format).lower()) or choose(format, FORMATS, "format")
+
+
+def options_of(format: str) -> tuple[str, ...]:
+    """The options that a format takes."""
+    return _FORMATS[format].options
 
 
 def format_of(head: bytes) -> str | None:

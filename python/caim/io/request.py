@@ -55,6 +55,9 @@ class Request:
     remove_dc: bool | None = None
     band: tuple[float, float] | None = None
     annotation: int | str | None = None
+    tag: str | None = None
+    locator: str | None = None
+    baud: int | None = None
     more_paths: tuple[Path, ...] = ()
     notes: list[str] = field(default_factory=list)
 
@@ -166,6 +169,10 @@ def _as_text(value: object, what: str) -> str:
     return value
 
 
+def _as_name(value: object, what: str) -> str:
+    return str(value) if type(value) is int else _as_text(value, what)
+
+
 def _as_variable(value: object) -> tuple[str, ...]:
     names = value if isinstance(value, list | tuple) and len(value) == 2 else [value]
     return tuple(_as_text(name, "variable") for name in names)
@@ -186,6 +193,9 @@ OPTIONS: dict[str, Callable[[object], Any]] = {
     "bandwidth": lambda value: _as_hertz(value, "bandwidth", MIN_BANDWIDTH, "20e6"),
     "stream": lambda value: as_count(value, "stream", least=0),
     "transmitter": _as_address,
+    "tag": lambda value: _as_name(value, "tag"),
+    "locator": lambda value: _as_name(value, "locator"),
+    "baud": lambda value: as_count(value, "baud", 50, 10**8),
     "antennas": lambda value: as_count(value, "antennas"),
     "subcarriers": lambda value: as_count(value, "subcarriers"),
     "chip": lambda value: str(value).lower().removeprefix("bcm"),

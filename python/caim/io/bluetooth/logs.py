@@ -23,6 +23,7 @@ def snapshots_of(request: Request, raw: Capture) -> Capture:
     numbers = raw.sequence
     if numbers is None:
         # Windows count these, as a packet gives several snapshots or none.
+        raw = replace(raw, counts_rows=True)
         first = max(request.packets.start or 0, 0)
         numbers = first + (request.packets.step or 1) * np.arange(raw.csi.shape[2])
     elif numbers.max() < _COUNTER_PERIOD:

@@ -21,7 +21,7 @@ from caim.io.bluetooth.switching import (
     bluetooth_frequency,
 )
 from caim.io.bluetooth.tone import Tones, fit_tones
-from caim.io.capture import Capture
+from caim.io.capture import Capture, with_packets
 
 # Visits to one element disagree if they multiply the misfit by this, and raise it to this share.
 _DISAGREEMENT, _NOTICEABLE = 4, 0.02
@@ -122,12 +122,7 @@ def without_tone(raw: Capture, switching: Switching, notify: Callable[[str], Non
     weights = _sweep_weights(switching, switches)
     csi = np.tensordot(weights, steady, (2, 1)).transpose(0, 2, 1).reshape(len(weights), 1, -1)
     origins = np.repeat(rows[kept], weights.shape[1])
-    columns = {
-        name: values[origins]
-        for name in ("packet_frequency", "timestamps", "sequence")
-        if (values := getattr(raw, name)) is not None
-    }
-    return replace(raw, csi=csi, **columns)
+    return replace(with_packets(replace(raw, csi=raw.csi[:1]), origins), csi=csi)
 
 
 def _as_packets(iq: ArrayLike) -> Complexes:

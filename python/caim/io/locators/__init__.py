@@ -1,0 +1,1 @@
+"""What locators report as text: angles, or the samples of Bluetooth packets."""
