@@ -20,9 +20,9 @@ from scipy.stats import trim_mean
 
 import caim
 from caim.channel import Room
+from caim.stream.frames import Windowing
 from caim.stream.live import LiveFeed
-from caim.stream.pairing import Windowing
-from caim.stream.site_sources import load_inputs
+from caim.stream.whole import load_inputs
 from caim.tables import text_table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from caim.qubo import Qubo
     from caim.results import Estimate, Fix, LikelihoodMap, Spectrum
     from caim.stream.open_stream import open_stream
-    from caim.stream.recording import read_site
+    from caim.stream.whole import read_site
     from caim.stream.windows import split_windows
     from caim.tracking.points import BearingPoint, TrackPoint
     from caim.tracking.track import track, track_bearings
@@ -73,7 +73,7 @@ _HOMES = {
     "locate_sources": "position.locate",
     "open_stream": "stream.open_stream",
     "read": "io.reading",
-    "read_site": "stream.recording",
+    "read_site": "stream.whole",
     "save_scene": "io.scene",
     "split_windows": "stream.windows",
     "track": "tracking.track",

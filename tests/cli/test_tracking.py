@@ -10,9 +10,9 @@ import caim
 from caim.cli.shared import inputs
 from caim.cli.shared.rows import Rows
 from caim.io import packet_files
-from caim.stream.pairing import Windowing
+from caim.stream.frames import Windowing
 from caim.stream.recorded import Feed
-from caim.stream.site_sources import load_inputs
+from caim.stream.whole import load_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 
@@ -106,7 +106,7 @@ def test_pieces_give_the_windows_of_whole_files(tmp_path, small_pieces, options)
 
 
 def test_clocks_that_never_overlap_are_refused_before_any_row(run, site, small_pieces):
-    out, err = run("locate site.toml --window 0.1", status=1)
+    out, err = run("locate site.toml --window 0.1 --match timestamp", status=1)
     assert not out
     assert "no two captures overlap" in err
 

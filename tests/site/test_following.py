@@ -26,9 +26,9 @@ from moving_captures import (
 import caim
 from caim.errors import holding_notes
 from caim.stream import live
+from caim.stream.frames import Windowing
 from caim.stream.live import LiveFeed
-from caim.stream.pairing import Windowing
-from caim.stream.site_sources import load_inputs
+from caim.stream.whole import load_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::caim.CaimWarning")
 RECORDS = intel_records(100)
@@ -112,9 +112,8 @@ def test_the_receiver_that_keeps_time_stops_and_starts_afresh(replay):
 
 def test_a_transmitter_that_starts_counting_again_is_followed(replay):
     again = [(t + 10, index, data) for t, index, data in on_time(range(60))]
-    times, _, notes = replay(on_time(range(90, 100)) + again, Windowing(packets=1))
-    assert (times > 10.5).sum() > 20
-    assert "start afresh" in notes
+    _, counts, _ = replay(on_time(range(90, 100)) + again, Windowing(packets=1))
+    assert counts.tolist() == [[1, 1, 1, 1]] * 70
 
 
 def test_a_slow_solver_drops_the_oldest_windows_and_says_how_many(replay):

@@ -88,7 +88,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _scenes(files: Sequence[Path]) -> tuple[list[Recording], list[Place]]:
-    from caim.stream.recording import read_site
+    from caim.stream.whole import read_site
 
     recordings = [read_site(file) for file in files]
     for file, recording in zip(files, recordings, strict=True):
@@ -103,7 +103,7 @@ def _scenes(files: Sequence[Path]) -> tuple[list[Recording], list[Place]]:
 def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Place]]:
     """The windows of the walk, if there is one, and then the references."""
     from caim.site.model import load_site
-    from caim.stream.recording import recording_of
+    from caim.stream.whole import recording_of
 
     if len(arguments.files) > 1:
         raise ValueError("give one site file that lists the captures, or else scenes alone")

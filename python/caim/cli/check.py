@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
     """Print what each array holds and hears, and draw the site."""
     from caim.cli.shared import reports
     from caim.cli.shared.checkup import check_site
-    from caim.stream.recording import read_site
+    from caim.stream.whole import read_site
 
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)

@@ -14,7 +14,7 @@ from caim.cli.shared.options import add_input, add_region, add_serve, add_window
 from caim.cli.shared.output import format_of
 
 if TYPE_CHECKING:
-    from caim.stream.pairing import Frame, Windowing
+    from caim.stream.frames import Frame, Windowing
 
 USUAL_WINDOW = 0.1
 
@@ -92,7 +92,7 @@ def run(arguments: Namespace) -> None:
 
 def _windowing(arguments: Namespace) -> Windowing:
     from caim._checks import as_finite
-    from caim.stream.pairing import Windowing
+    from caim.stream.frames import Windowing
 
     seconds, packets = arguments.window, arguments.packets
     if arguments.rate is not None:

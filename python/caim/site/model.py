@@ -12,7 +12,8 @@ from caim._types import Floats
 from caim.arrays import MOUNTING_KEYS, Array, as_point
 from caim.errors import blaming, warn
 from caim.geometry import from_compass
-from caim.io.addresses import identity_of, is_address, split_address
+from caim.io.addresses import identity_of, is_address, is_broker, split_address, split_broker
+from caim.io.reading import options_of
 from caim.io.request import OPTIONS
 from caim.observations import as_arrays, label_of
 from caim.picture import Picture
@@ -26,17 +27,18 @@ VERSION = 3
 # One file, or raw IQ in a file for each channel.
 Source = Path | tuple[Path, ...]
 # Keys that the top of the file may give for every array.
-_SHARED = ("carrier", "calibration", "sign", "read")
+_SHARED = ("carrier", "calibration", "sign", "read", "capture", "std")
 _SITE_KEYS = ("version", "angles", "region", "plan", "tags", "array", "reference", *_SHARED)
 _LAYOUTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "line": (Array.ula, ("count", "spacing")),
     "circle": (Array.uca, ("count", "radius")),
     "panel": (Array.ura, ("rows", "columns", "spacing")),
     "custom": (Array, ("elements",)),
+    "locator": (Array.locator, ()),
 }
 _LAYOUT_ALIASES = {"ula": "line", "uca": "circle", "ura": "panel"}
 _DIMENSIONS = tuple(dict.fromkeys(key for _, keys in _LAYOUTS.values() for key in keys))
-_WIRING = ("capture", "element_order", "clock_offset", "format", "command")
+_WIRING = ("id", "element_order", "clock_offset", "format", "command")
 _ARRAY_KEYS = (*MOUNTING_KEYS, "layout", *_DIMENSIONS, *_WIRING, *_SHARED)
 
 
@@ -47,10 +49,12 @@ class Receiver:
     Attributes:
         options: For `caim.read`.
         order: For each element, the capture's antenna.
-        conjugate: The files have the opposite sign convention.
+        conjugate: The files have the opposite sign convention, of phase or of azimuth.
         clock_offset: Seconds to add to the files' timestamps.
         address: Where its packets arrive, in place of a `capture`.
         command: A text to send from there at the start, and the address to send it to.
+        id: What its source calls it, if not by its name.
+        std: Degrees, of a locator's angles that state none.
     """
 
     array: Array
@@ -62,6 +66,8 @@ class Receiver:
     calibration: Path | None
     address: str | None = None
     command: tuple[str, str] | None = None
+    id: str | None = None
+    std: float | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +131,9 @@ def load_site(path: StrPath) -> Site:
         names = [str(array.name) for array in arrays]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two arrays are named {twice[0]!r}; give each its own name")
+        ids = [(r.address or r.capture, identity_of(r.id)) for r in receivers if r.id]
+        if same := [own[1] for own in ids if ids.count(own) > 1]:
+            raise ValueError(f"two arrays have the id {same[0]!r}; give each its locator's own")
         references = []
         for number, entry in enumerate(_tables(top, "reference"), 1):
             with blaming(f"reference {number}"):
@@ -168,10 +177,29 @@ def _receiver(
             raise ValueError("it has no orientation; give the compass bearing that it faces")
         if compass:
             own["orientation"] = from_compass(as_finite(own["orientation"], "orientation"))
-        own = {key: top[key] for key in ("sign", "calibration") if key in top} | own
         array, address = _array(own), None
-        if is_address(own.get("capture")):
-            split_address(address := own.pop("capture"))
+        if "std" in own and not array.is_locator:
+            raise ValueError("std is that of a locator's angles; remove it")
+        own = {
+            key: top[key] for key in ("sign", "calibration", "capture", "std") if key in top
+        } | own
+        if is_address(own.get("capture")) or is_broker(own.get("capture")):
+            (split_broker if is_broker(own["capture"]) else split_address)(own["capture"])
+            address = own.pop("capture").strip()
+        if array.is_locator:
+            # What the site says of samples is for its other arrays.
+            shared = checked_table(top.get("read", {}), OPTIONS, "[read]").keys() | {"carrier"}
+            unused = (
+                shared
+                - set(options_of("angles"))
+                - checked_table(own.get("read", {}), OPTIONS, "").keys()
+            )
+            options = {"format": "angles"} | {k: v for k, v in options.items() if k not in unused}
+        elif is_broker(address) and "pattern" not in options:
+            raise ValueError(
+                'a broker carries angles, for layout = "locator", or Bluetooth samples, '
+                "for an array with read = { pattern = [...] }"
+            )
         return Receiver(
             array,
             options=options,
@@ -184,6 +212,8 @@ def _receiver(
             else None,
             address=address,
             command=_command(own["command"], address) if "command" in own else None,
+            id=OPTIONS["locator"](own["id"]) if "id" in own else None,
+            std=as_finite(own["std"], "std in degrees", 1e-6, 180) if "std" in own else None,
         )
 
 
@@ -205,7 +235,9 @@ def _array(own: dict[str, Any]) -> Array:
     for key in _DIMENSIONS:
         if (key in own) != (key in needed):
             fix = f"remove {key}" if key in own else f"add {key}"
-            raise ValueError(f"a {layout} layout takes {' and '.join(needed)}; {fix}")
+            raise ValueError(
+                f"a {layout} layout takes {' and '.join(needed) or 'no dimensions'}; {fix}"
+            )
     return build(*(own[key] for key in needed), **{k: own[k] for k in MOUNTING_KEYS if k in own})
 
 
@@ -225,7 +257,9 @@ def _order(value: object, array: Array, index: int) -> tuple[int, ...] | None:
 
 def _is_negative(sign: object) -> bool:
     if str(sign) not in {"1", "+1", "+", "1.0", "-1", "-", "-1.0"}:
-        raise ValueError(f"sign must be 1, or -1 for conjugated samples, not {sign!r}")
+        raise ValueError(
+            f"sign must be 1, or -1 for conjugated samples or clockwise angles, not {sign!r}"
+        )
     return str(sign).startswith("-")
 
 
@@ -287,6 +321,7 @@ def _reference(entry: object, names: list[str], folder: Path, compass: bool) -> 
     if "position" in own and "elevation" in own:
         raise ValueError("elevation goes with a bearing; give a position its height as z")
     files = own.get("captures")
+    files = [files] * len(names) if isinstance(files, str) else files
     if isinstance(files, dict):
         named = files if files.keys() <= set(names) else checked_table(files, names, "captures")
         files = [named[name] for name in names if name in named]

@@ -9,6 +9,7 @@ from typing import Any
 from caim._checks import choose
 from caim._text import read_text
 from caim.errors import warn
+from caim.io.addresses import PASSWORD_VARIABLE
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -81,6 +82,8 @@ def _with_decimal_points(code: str) -> str:
 def _explained(path: Path, text: str, error: ValueError) -> str:
     place, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
     line = lines[int(place[1]) - 1].strip() if place and int(place[1]) <= len(lines) else ""
+    # A line that is wrong may still hold a password.
+    line = re.sub(r"(?i)(?<=mqtt).*@.*|(?<=password).*", "...", line)
     if "\\" in line:
         fix = "put a Windows path in single quotes, or write it with /"
     elif "=" in line:
@@ -96,6 +99,10 @@ def checked_table(table: object, keys: Iterable[str], what: str) -> dict[str, An
         raise ValueError(f"{what} must be a table of key = value, not {table!r:.60}")
     known, checked = tuple(keys), {}
     for key, value in table.items():
+        if "password" in key.lower():
+            raise ValueError(
+                f"a site file must not hold a password; put it in the variable {PASSWORD_VARIABLE}"
+            )
         name = choose(key, known, f"key in {what}:")
         if name in checked:
             raise ValueError(f"{what} gives {name} twice, in different spellings; keep one")

@@ -1,64 +1,168 @@
-"""Times for packet numbers, from receivers whose clocks need not agree."""
+"""One time for all copies of a packet, from receivers whose clocks need not agree."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Sequence
 
-import numpy as np
+from caim.errors import warn
+from caim.io.capture import Capture
+from caim.io.counters import BLUETOOTH_PERIOD
+from caim.io.wifi import SEQUENCE_PERIOD
 
-from caim._types import Floats
+# Seconds within which packets of one number are one packet.
+SAME_PACKET = 0.5
+# Clocks are taken to be one if they give Unix times, or if they agree within so many seconds.
+UNIX_TIME, SAME_CLOCK = 1e9, 5.0
+NO_PERIOD = 2**52
+_WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "esp32")
+# The share of its error by which each shared packet corrects a clock's drift.
+_GAIN = 0.05
+# So many packets in a row show that a clock has stepped. So many steps, each within so many shared
+# packets of the last, show that numbers do not name packets.
+_STRIKES, _MOST_STEPS, _CALM = 3, 3, 50
+_REMEMBERED, _LONGEST_SKIP = 2**15, 64
+
+# A packet's first receiver, that one's stamp, and a bit for each receiver that has had it.
+_Heard = tuple[int, float, int]
 
 
-@dataclass
+def period_of(piece: Capture) -> int:
+    """After which its packet numbers may have begun again."""
+    if piece.format in _WIFI_FORMATS:
+        return SEQUENCE_PERIOD
+    is_bluetooth = piece.format in {"angles", "jsonl"} or piece.packet_frequency is not None
+    return BLUETOOTH_PERIOD if is_bluetooth else NO_PERIOD
+
+
 class Clocks:
-    """Seconds to add to each array's clock, for that of the first array entered."""
+    """Packets with equal numbers set the clocks, follow their drift, and show when one steps.
 
-    offsets: dict[int, float] = field(default_factory=dict)
+    Args:
+        names: Of the arrays.
+        is_live: Whether packets come in the order of time, and time must never go back.
 
-
-class Timetable:
-    """One array's clock times the packets. Those that it missed are timed by the others' clocks,
-    whose offsets show in the packets that they share.
+    Attributes:
+        offsets: Seconds to add to each array's stamps, for the common time.
+        steps: Seconds that a clock has stepped; to add to its stamps as they come.
+        numbered: The arrays whose numbers are believed.
+        changes: How often a clock was set anew.
     """
 
-    def __init__(self, clocks: Clocks) -> None:
-        self._offsets = clocks.offsets
-        self._numbers: Floats = np.empty(0)
-        self._times: Floats = np.empty(0)
-        self._pace = 0.0
+    def __init__(self, names: Sequence[str], is_live: bool) -> None:
+        self._names, self._is_live, count = names, is_live, len(names)
+        self.offsets, self.steps = [0.0] * count, [0.0] * count
+        self.numbered, self.changes = set(range(count)), 0
+        self.period, self.tolerance = NO_PERIOD, SAME_PACKET
+        # Of two clocks, that of the higher rank gives way. Those of one group have been compared.
+        self._ranks: dict[int, int] = {}
+        self._groups, self._assumed = list(range(count)), [0.0] * count
+        self._recent: dict[tuple[int, int], _Heard] = {}
+        self._older: dict[tuple[int, int], _Heard] = {}
+        self._strikes: dict[int, list[float]] = {}
+        self._matches, self._stepped = [0] * count, [0] * count
+        self._latest = [(0, 0, math.nan)] * count
+        # A finished capture is read ahead past a gap, where its numbers mean other packets.
+        self._is_ahead = [not is_live] * count
 
-    def __bool__(self) -> bool:
-        return bool(len(self._numbers))
+    def __contains__(self, index: int) -> bool:
+        return index in self._ranks
 
-    def __call__(self, numbers: Floats) -> Floats:
-        """Seconds."""
-        beyond = numbers - numbers.clip(self._numbers[0], self._numbers[-1])
-        return np.interp(numbers, self._numbers, self._times) + self._pace * beyond
+    def is_compared(self, index: int) -> bool:
+        """Whether packet numbers have tied this array's clock to another's."""
+        return self._groups.count(self._groups[index]) > 1
 
-    def enter(self, numbers: Sequence[Floats], stamps: Sequence[Floats | None]) -> None:
-        """Take each array's packets that still wait for a window, in place of the last."""
-        timed = {i: own for i, own in enumerate(stamps) if own is not None and len(own)}
-        if not timed:
+    def enter(self, index: int, offset: float, *, leads: bool = False) -> None:
+        """Add an array, with an offset that is assumed if live. The one that `leads` keeps time."""
+        self.offsets[index] = self._assumed[index] = offset
+        self._ranks[index] = -len(self._ranks) if leads else len(self._ranks)
+        self._groups[index] *= self._is_live
+        if leads and offset:
+            self.offsets[:] = [own - offset for own in self.offsets]
+            self._assumed[:] = [own - offset for own in self._assumed]
+            self.changes += 1
+
+    def first_heard(
+        self, index: int, packets: Iterable[tuple[int, int, float]]
+    ) -> list[tuple[int, float]]:
+        """For each tag, number and stamp: the array that had that packet first, and its stamp."""
+        found, own = list[tuple[int, float]](), (index, math.nan)
+        for packet in packets:
+            # A Bluetooth packet gives several snapshots.
+            if packet != self._latest[index] or not found:
+                own = self._first_heard(index, *packet)
+            found.append(own)
+            self._latest[index] = packet
+        if len(self._recent) > _REMEMBERED:
+            self._older, self._recent = self._recent, {}
+        return found
+
+    def _first_heard(self, index: int, tag: int, number: int, stamp: float) -> tuple[int, float]:
+        last_tag, last_number, last_stamp = self._latest[index]
+        if not self._is_live and abs(stamp - last_stamp) > SAME_PACKET:
+            self._is_ahead[index] |= tag != last_tag or abs(number - last_number) > _LONGEST_SKIP
+        key, bit = (tag, number % self.period), 1 << index
+        if (known := self._recent.get(key) or self._older.get(key)) and index in self.numbered:
+            clock, first, receivers = known
+            error = first + self.offsets[clock] - stamp - self.steps[index] - self.offsets[index]
+            if receivers & bit:
+                # Retries and control frames repeat a number, which then names no one packet.
+                bit = -1 if abs(error) < SAME_PACKET else bit
+            elif self._agree(index, clock, error):
+                self._recent[key] = clock, first, receivers | bit
+                return clock, first
+        self._recent[key] = index, stamp + self.steps[index], bit
+        return index, stamp + self.steps[index]
+
+    def _agree(self, index: int, clock: int, error: float) -> bool:
+        """Whether two arrays' packets of one number are the same, `error` seconds apart."""
+        pair, groups = 1 << index | 1 << clock, self._groups
+        follower, sign = (index, 1) if self._ranks[index] > self._ranks[clock] else (clock, -1)
+        if groups[index] != groups[clock]:
+            self._join(index, clock, error)
+        elif abs(error) <= self.tolerance:
+            self.offsets[follower] += sign * _GAIN * error
+            self._strikes.pop(pair, None)
+            self._is_ahead[index] = self._is_ahead[clock] = False
+            self._matches[index] += 1
+            self._matches[clock] += 1
+        elif self._is_ahead[index] or self._is_ahead[clock]:
+            return False
+        else:
+            earlier = self._strikes.pop(pair, [])
+            alike = [each for each in earlier if abs(each - sign * error) < SAME_PACKET]
+            if len(alike) + 1 < _STRIKES:
+                self._strikes[pair] = [*alike, sign * error]
+            elif self._is_live:
+                self._step(index if error > 0 else clock, abs(error))
+            else:
+                self._step(follower, sign * error)
+            return False
+        return True
+
+    def _join(self, index: int, clock: int, error: float) -> None:
+        members = [
+            [each for each in self._ranks if self._groups[each] == self._groups[own]]
+            for own in (index, clock)
+        ]
+        ranks = [min(map(self._ranks.__getitem__, own)) for own in members]
+        moved, kept, shift = (0, clock, error) if ranks[0] > ranks[1] else (1, index, -error)
+        for each in members[moved]:
+            self.offsets[each] += shift
+            self._groups[each] = self._groups[kept]
+        self.changes += 1
+
+    def _step(self, index: int, seconds: float) -> None:
+        self._stepped[index] = 1 + self._stepped[index] * (self._matches[index] < _CALM)
+        self._matches[index], self.changes = 0, self.changes + 1
+        if self._stepped[index] < _MOST_STEPS:
+            self.steps[index] += seconds
+            warn(
+                f"by packet numbers, the clock of array {self._names[index]!r} or another has "
+                "stepped; that is corrected"
+            )
             return
-        if not self._offsets:
-            earliest = numbers[min(timed, key=lambda index: numbers[index].min())]
-            self._offsets[next(i for i in timed if np.isin(numbers[i], earliest).any())] = 0.0
-        # The last packet before them stays, for arrays without a clock.
-        before = np.flatnonzero(self._numbers < min(numbers[i].min() for i in timed))[-1:]
-        self._numbers, self._times = self._numbers[before], self._times[before]
-        for index in dict.fromkeys([*self._offsets, *timed]):
-            if index in timed:
-                known, first = np.unique(numbers[index], return_index=True)
-                self._add(index, known, timed[index][first])
-
-    def _add(self, index: int, numbers: Floats, stamps: Floats) -> None:
-        is_shared = np.isin(numbers, self._numbers, assume_unique=True)
-        if is_shared.any():
-            self._offsets[index] = float(np.median(self(numbers[is_shared]) - stamps[is_shared]))
-        elif index not in self._offsets:
-            self._offsets[index] = float(self(numbers[:1])[0] - stamps[0]) if self else 0.0
-        merged = np.append(self._numbers, numbers[~is_shared])
-        order = np.argsort(merged)
-        times = np.append(self._times, stamps[~is_shared] + self._offsets[index])
-        self._numbers, self._times = merged[order], times[order]
-        if len(merged) > 1:
-            self._pace = float(np.ptp(times) / np.ptp(merged))
+        warn(
+            "the packet numbers do not fit the packets' times, as if each receiver counted for "
+            "itself; packets are now paired by time"
+        )
+        self.numbered.clear()
+        self.offsets[:], self.steps[:] = self._assumed, [0.0] * len(self.steps)

@@ -1,5 +1,6 @@
 """How long a live window waits for packets that may still come."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -30,7 +31,7 @@ class Pacing:
     def heard(self, index: int, least: float, greatest: float, now: float) -> None:
         """Note that an array delivered these keys."""
         edge = self._edge
-        self._lag *= np.exp(-min((now - self._updated) / MEMORY, 1 / MEMORY_PIECES))
+        self._lag *= math.exp(-min((now - self._updated) / MEMORY, 1 / MEMORY_PIECES))
         self._updated = now
         passed = now
         for wall, key in reversed(edge):
@@ -46,6 +47,16 @@ class Pacing:
         while len(edge) > 1 and edge[1][0] < now - 2 * MOST_PATIENCE:
             edge.popleft()
 
+    @property
+    def edge(self) -> float:
+        """The greatest key so far."""
+        return self._edge[-1][1] if self._edge else -np.inf
+
+    def forget(self, marks: list[float]) -> None:
+        """Start from each array's latest key, as the clocks have been set anew."""
+        self._marks = marks
+        self._edge = deque(own for own in self._edge if own[1] <= max(marks))
+
     def came_late(self) -> None:
         """Wait longer from now on."""
         self._lag = self.patience
@@ -56,7 +67,7 @@ class Pacing:
         `behind` lists the arrays with packets that are known to wait.
         """
         patience = self.patience
-        if -np.inf in self._marks and now - self._began < FIRST_PATIENCE:
+        if not self._edge or (-np.inf in self._marks and now - self._began < FIRST_PATIENCE):
             return -np.inf, 0.0
         key = max(self._aged(now - patience), min(*self._marks, self._aged(now - LEAST_PATIENCE)))
         if behind:

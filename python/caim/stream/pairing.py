@@ -1,257 +1,283 @@
-"""Pairing the arrays' packets into windows, as their pieces come."""
+"""Pairing the arrays' packets into each transmitter's windows, as their pieces come."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple
+import math
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator
+from itertools import groupby, repeat
 
 import numpy as np
 
-from caim._checks import as_count, as_finite, choose
-from caim._types import Floats, Integers
-from caim.errors import warn
-from caim.io.capture import Capture
-from caim.io.wifi import SEQUENCE_PERIOD
-from caim.stream.clocks import Clocks, Timetable
-from caim.stream.recording import Recording, joined_packets, with_packets
+from caim._types import Flags, Floats, Integers
+from caim.io.capture import Capture, joined_packets, kind_of, with_packets
+from caim.io.counters import MAX_TRANSMITTERS
+from caim.stream.clocks import Clocks, period_of
+from caim.stream.cutting import MOST_OVERTAKEN, Sender, nudge, window_starts
+from caim.stream.frames import Frame, Windowing
+from caim.stream.ledger import LATE, UNWANTED
+from caim.stream.recording import Recording, no_packets
+from caim.stream.survey import codes_of, numbers_of
 
-MATCHES = ("timestamp", "start", "sequence", "order")
-_WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "esp32")
-# The nudge keeps a packet on a boundary from rounding into the window before.
-_NUDGE = 1e-6
-
-
-@dataclass(frozen=True)
-class Windowing:
-    """A window's length in seconds or in packets, and what pairs the packets, if that is known.
-
-    `without_times` says what to do if the captures have no timestamps.
-    """
-
-    seconds: float | None = None
-    packets: int | None = None
-    match: str | None = None
-    without_times: str = "cut windows by packets instead"
-
-    def __post_init__(self) -> None:
-        if (self.seconds is None) == (self.packets is None):
-            raise ValueError("give a window's length either in seconds or in packets")
-        if self.match is not None:
-            object.__setattr__(self, "match", choose(self.match, MATCHES, "match"))
-        if self.seconds is not None:
-            as_finite(self.seconds, "a window's length in seconds", 1e-9)
-        elif as_count(self.packets, "a window's length in packets") and self.is_by_time:
-            raise ValueError(f"matching by {self.match} needs windows in seconds, not in packets")
-
-    @property
-    def length(self) -> float:
-        """In its own unit."""
-        return float(self.seconds or self.packets or 0)
-
-    @property
-    def is_by_time(self) -> bool:
-        """Whether packets are paired by their times, and not by their numbers."""
-        return self.match in MATCHES[:2]
-
-    def settled(self, site: Recording, captures: Sequence[Capture]) -> "Windowing":
-        """With a match that these captures allow, unless one was chosen."""
-        if self.match is not None:
-            return self
-        if all(capture.sequence is not None for capture in captures):
-            return replace(self, match="sequence")
-        if self.seconds is None and len(site.arrays) > 1 and site.truth is None:
-            warn("not every capture has sequence numbers, so packets are matched by their order")
-        return replace(self, match="order" if self.seconds is None else "timestamp")
+# The table of waiting packets. A stamp is on the clock of the array that had the packet first.
+_ARRAY, _TAG, _NUMBER, _ORDINAL, _CLOCK, _STAMP, _PIECE, _COLUMN = _FIELDS = range(8)
+# Seconds of its transmitter's silence, after which a window of packets is given as it is.
+_ABANDONED = 60.0
 
 
-class Frame(NamedTuple):
-    """One window. An array may have no packets in `recording`.
+class Pairing:
+    """Packets wait here on one *axis*: the common time, or else their numbers.
+
+    Args:
+        site: The arrays.
+        windowing: With "order" for its match where packets are to be counted.
+        by_address: Give each transmitter windows of its own.
+        by_number: The axis is of numbers, for windows of packets that have no common time.
+        is_live: Give a window as soon as its last packet has come.
 
     Attributes:
-        start: In seconds or in packets.
-        time: The mean of its packets' times; None if no capture has timestamps.
-        transmitter: The address, where packets were sorted by it.
-    """
-
-    start: float
-    time: float | None
-    transmitter: str | None
-    recording: Recording
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Windows that are complete. Each is built when it is asked for, as there may be millions."""
-
-    whole: Frame
-    starts: Floats
-    times: Floats | None
-    # For each array, its packets in order of window, and where each window's begin.
-    members: Sequence[tuple[Integers, Integers]]
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    def __iter__(self) -> Iterator[Frame]:
-        for at, start in enumerate(self.starts.tolist()):
-            chosen = [order[bounds[at] : bounds[at + 1]] for order, bounds in self.members]
-            time = None if self.times is None else float(self.times[at])
-            yield Frame(
-                start, time, self.whole.transmitter, self.whole.recording.with_packets(chosen)
-            )
-
-
-class Matcher:
-    """One transmitter's packets that wait for their windows.
-
-    A packet's *key* is the time or the number by which it is paired.
-
-    Attributes:
+        clocks: Each array must be entered there before its first piece with times.
         late: For each array, how many packets came after their window had been given.
-        spans: For each array that has had packets, its least and greatest key.
+        dropped: Packets, by cause.
     """
 
     def __init__(
         self,
         site: Recording,
         windowing: Windowing,
-        transmitter: str | None = None,
-        clocks: Clocks | None = None,
+        *,
+        by_address: bool,
+        by_number: bool,
+        is_live: bool,
     ) -> None:
-        self._site, self.windowing, self._transmitter = site, windowing, transmitter
-        self._timetable = Timetable(clocks or Clocks())
-        self._keys: list[Floats] = [np.empty(0) for _ in site.arrays]
-        self._waiting = [_no_packets(len(array)) for array in site.arrays]
-        self._shifts: dict[int, float] = {}
-        self._origin: float | None = None
-        self._next = -np.inf
-        # Until packets are added, no window is complete before this time or number.
-        self._due = -np.inf
-        self.late = [0] * len(site.arrays)
-        self.spans: dict[int, tuple[float, float]] = {}
+        self._site, self.windowing, self._is_live = site, windowing, is_live
+        self._by_address, self.by_number = by_address, by_number
+        self.clocks = Clocks([str(array.name) for array in site.arrays], is_live)
+        if windowing.match == "order":
+            self.clocks.tolerance = math.inf
+        self._silent = [no_packets(array) for array in site.arrays]
+        self._table, self._fresh = np.empty((len(_FIELDS), 0)), list[Floats]()
+        self._pieces: dict[int, Capture] = {}
+        self._senders: OrderedDict[float, Sender] = OrderedDict()
+        # For counting or for aligning numbers: a value for each array and tag, and for each tag.
+        self._counts: dict[tuple[int, float], float] = {}
+        self._latest: dict[int, float] = {}
+        self._weights, self._added = np.ones(len(site.arrays)), 0
+        self.late, self.dropped = [0] * len(site.arrays), defaultdict[str, float](float)
+        self.has_given = False
 
     @property
-    def waiting(self) -> int:
-        """The most packets that any one array has waiting."""
-        return max(map(len, self._keys))
+    def is_worth_cutting(self) -> bool:
+        """Whether enough is new to repay sorting all that waits."""
+        return 4 * sum(own.shape[1] for own in self._fresh) > self._table.shape[1]
 
-    def add(self, index: int, piece: Capture, *, may_restart: bool = False) -> Floats:
-        """Take an array's next packets, and return their keys."""
-        keys, self._due = self._keys_of(index, piece, may_restart), -np.inf
-        low, high = self.spans.get(index, (np.inf, -np.inf))
-        self.spans[index] = min(low, keys.min()), max(high, keys.max())
-        waiting = self._waiting[index]
-        if len(self._keys[index]) and _is_same_kind(waiting, piece):
-            self._keys[index] = np.append(self._keys[index], keys)
-            self._waiting[index] = joined_packets(waiting, piece)
-        else:
-            self._keys[index], self._waiting[index] = keys, piece
-        return keys
+    @property
+    def waiting(self) -> float:
+        """How many packets wait."""
+        parts = (own[_ARRAY].astype(int) for own in (self._table, *self._fresh))
+        return sum(float(self._weights[own].sum()) for own in parts)
 
-    def cut(self, key: float = np.inf, seconds: float = 0.0) -> Batch | None:
-        """The windows that are complete if all packets have come up to some seconds after a key."""
-        if not self.waiting or key == -np.inf:
-            return None
-        if self._due > -np.inf and self._reach(key, seconds) < self._due:
-            return None
-        times, length = self._times(), self.windowing.length
-        measures = self._keys if self.windowing.seconds is None else times
-        if measures is None:
-            raise self._lacking(0, "timestamps", self.windowing.without_times)
-        end = self._reach(key, seconds)
-        origin = min(own.min() for own in measures if len(own))
-        origin = origin if self._origin is None else self._origin
-        places = [np.floor((own - origin) / length + _NUDGE) for own in measures]
-        first, last = self._next, max(self._next, np.floor((end - origin) / length + _NUDGE))
-        if not any((own < last).any() for own in places):
-            earliest = min(own.min() for own in places if len(own))
-            self._due = origin + length * (earliest + 1 - 2 * _NUDGE)
-            return None
-        used = np.unique(np.concatenate([own[(own >= first) & (own < last)] for own in places]))
-        batch = self._batch(used, places, times, origin)
-        self._origin, self._next = origin, used[-1] + 1 if len(used) else first
-        for index, own in enumerate(places):
-            self.late[index] += int((own < first).sum())
-            self._keys[index] = self._keys[index][own >= last]
-            self._waiting[index] = with_packets(self._waiting[index], own >= last)
-        return batch
+    def reached(self, index: int) -> float:
+        """Where on the axis an array's latest piece ends."""
+        own = self.clocks.offsets[index] + self.clocks.steps[index]
+        return self._latest.get(index, -math.inf) + own * (not self.by_number)
 
-    def check_overlap(self) -> None:
-        """Refuse whole captures of which no two overlap, as receivers' own clocks never do."""
-        spans, is_own_unit = sorted(self.spans.values()), self.windowing.is_by_time
-        slack = self.windowing.length if is_own_unit else self.windowing.packets or 1
-        if len(spans) > 1 and all(b[0] > a[1] + slack for a, b in pairwise(spans)):
-            ranges = ", ".join(
-                f"{self._site.arrays[index].name} {low:.10g} to {high:.10g}"
-                for index, (low, high) in sorted(self.spans.items())
-            )
-            raise ValueError(
-                f"by {self.windowing.match}, no two captures overlap ({ranges}); set each array's "
-                "clock_offset, match by sequence number, or match by start if they began together"
-            )
+    def add(self, index: int, piece: Capture, weight: float = 1.0) -> float:
+        """Take an array's next packets, each `weight` of a real one; say where they begin."""
+        rows, clocks = np.empty((len(_FIELDS), piece.packets)), self.clocks
+        rows[_ARRAY] = rows[_CLOCK] = index
+        rows[_TAG], rows[_PIECE] = codes_of(piece), self._added
+        rows[_COLUMN] = np.arange(piece.packets)
+        self._pieces[self._added], self._added = piece, self._added + 1
+        self._weights[index] = weight
+        numbers = self._numbers(index, piece, rows[_TAG] * self._by_address)
+        rows[_NUMBER] = np.nan if numbers is None else numbers
+        rows[_ORDINAL] = rows[_NUMBER] if self.by_number else np.nan
+        stamps = piece.timestamps
+        rows[_STAMP] = np.nan if stamps is None else stamps + clocks.steps[index]
+        if stamps is not None and numbers is not None and len(self._silent) > 1:
+            rows[_CLOCK], rows[_STAMP] = self._first_heard(index, rows, stamps)
+        rows[_TAG] *= self._by_address
+        self._fresh.append(rows)
+        keys = rows[_NUMBER] if self.by_number or stamps is None else stamps
+        self._latest[index] = float(keys.max())
+        return self.reached(index) - self._latest[index] + float(keys.min())
 
-    def _reach(self, key: float, seconds: float) -> float:
-        """Where the packets that have all come end, in the windows' unit."""
-        if self.windowing.seconds is None:
-            return key + 1
-        is_timed = self.windowing.is_by_time or key == np.inf
-        return seconds + (key if is_timed else float(self._timetable(np.array(key))))
+    def cut(self, until: float = math.inf) -> tuple[int, Iterator[Frame]]:
+        """The windows that are complete if all has come up to a point of the axis.
 
-    def _times(self) -> list[Floats] | None:
+        Each is built when it is asked for, as there may be millions; their number comes first.
+        """
+        held = self._table.shape[1]
+        table = self._table = np.hstack([self._table, *self._fresh]) if self._fresh else self._table
+        self._fresh = []
+        if not table.shape[1] or until == -math.inf:
+            return 0, iter(())
+        times = table[_STAMP] + np.array(self.clocks.offsets)[table[_CLOCK].astype(int)]
+        owners, senders = self._owners(table)
+        measures, reach = self._measures(table, times, owners, senders, until)
+        closed = np.array([sender.closed for sender in senders])[owners]
+        is_late = measures < closed - 2 * nudge(self.windowing)
+        # What waited when its window closed is past that, though its clock has since been set.
+        is_late[:held] &= self.windowing.seconds is None
+        for index in table[_ARRAY, is_late].astype(int).tolist():
+            self.late[index] += 1
+            self.dropped[LATE] += self._weights[index]
+        rows = np.flatnonzero(~is_late & np.isfinite(measures))
+        frames: tuple[int, Iterator[Frame]] = 0, iter(())
+        if len(rows):
+            own = np.maximum(measures, closed)[rows]
+            starts = window_starts(self.windowing, own, owners[rows], senders)
+            done = starts + self.windowing.length - 2 * nudge(self.windowing) <= reach[owners[rows]]
+            if len(rows := rows[done]):
+                frames = self._windows(
+                    table[:, rows], times[rows], owners[rows], starts[done], senders
+                )
+        is_late[rows] = True
+        self._keep(~is_late)
+        return frames
+
+    def _numbers(self, index: int, piece: Capture, tags: Floats) -> Floats | Integers | None:
         if self.windowing.is_by_time:
-            return self._keys
-        stamps = [capture.timestamps for capture in self._waiting]
-        self._timetable.enter(self._keys, [own if _is_whole(own) else None for own in stamps])
-        return list(map(self._timetable, self._keys)) if self._timetable else None
+            return None
+        if self.windowing.match == "order" and not piece.counts_rows:
+            return self._per_tag(index, tags, None)
+        numbers = piece.sequence if self.windowing.match == "order" else numbers_of(piece)
+        if numbers is not None and self.windowing.match != "order":
+            self.clocks.period = min(self.clocks.period, period_of(piece))
+            return self._per_tag(index, tags, numbers) if self.by_number else numbers
+        return numbers
 
-    def _batch(
-        self, used: Floats, places: list[Floats], times: list[Floats] | None, origin: float
-    ) -> Batch:
-        members, sums, counts = [], np.zeros(len(used)), np.zeros(len(used))
-        for index, own in enumerate(places):
-            order = np.argsort(own, kind="stable")
-            bounds = np.searchsorted(own[order], np.append(used, used[-1:] + 1))
-            members.append((order, bounds))
-            if times is not None and len(used):
-                windows = np.repeat(np.arange(len(used)), np.diff(bounds))
-                sums += np.bincount(windows, times[index][order[bounds[0] : bounds[-1]]], len(used))
-                counts += np.diff(bounds)
-        recording = replace(self._site, captures=tuple(self._waiting))
-        whole, starts = Frame(0, None, self._transmitter, recording), used * self.windowing.length
-        return Batch(whole, origin + starts, None if times is None else sums / counts, members)
+    def _per_tag(self, index: int, tags: Floats, numbers: Integers | None) -> Floats:
+        """Count each tag's packets, or bring their numbers to the others' side of the wrap."""
+        values, counts, period = np.empty(len(tags)), self._counts, self.clocks.period
+        for tag in np.unique(tags).tolist() if self._by_address else [0]:
+            own = np.flatnonzero(tags == tag)
+            known = counts.pop((index, tag), None)
+            if numbers is None:
+                values[own] = (known or 0) + np.arange(len(own))
+                counts[index, tag] = (known or 0) + len(own)
+                continue
+            first = float(numbers[own[0]])
+            near = counts.pop((-1, tag), first)
+            if known is None or self._is_live:
+                known = period * round((near - first) / period)
+            values[own], counts[index, tag] = numbers[own] + known, known
+            counts[-1, tag] = max(near, values[own[-1]]) if self._is_live else near
+            # Tags whose packets have no times are taken to begin together.
+            values[own] -= near * self._by_address
+        while len(counts) > MAX_TRANSMITTERS * (1 + len(self._silent)):
+            del counts[next(iter(counts))]
+        return values
 
-    def _keys_of(self, index: int, piece: Capture, may_restart: bool) -> Floats:
-        match, shifts = self.windowing.match, self._shifts
-        if match == "order":
-            return self.spans.get(index, (0, -1))[1] + 1 + np.arange(float(piece.csi.shape[2]))
-        column = piece.sequence if match == "sequence" else piece.timestamps
-        if column is None or not _is_whole(column):
-            if match == "sequence":
-                raise self._lacking(index, "sequence numbers", "match by timestamp, start or order")
-            raise self._lacking(index, "timestamps", self.windowing.without_times)
-        if match == "start":
-            shifts.setdefault(index, -column.min())
-        elif match == "sequence" and piece.format in _WIFI_FORMATS and self.spans:
-            # A capture may begin, or begin again, on either side of the counter's wrap.
-            lows, highs = zip(*self.spans.values(), strict=True)
-            near = max(highs) if may_restart else lows[0]
-            if may_restart or index not in self.spans:
-                shifts[index] = SEQUENCE_PERIOD * round((near - column[0]) / SEQUENCE_PERIOD)
-        return column.astype(float) + shifts.get(index, 0)
+    def _first_heard(self, index: int, rows: Floats, stamps: Floats) -> Floats:
+        if index not in self.clocks.numbered or (self.by_number and not self._is_live):
+            return rows[[_CLOCK, _STAMP]]
+        tags, numbers = rows[_TAG : _NUMBER + 1].astype(int).tolist()
+        packets = zip(
+            tags if self._by_address else repeat(0), numbers, stamps.tolist(), strict=False
+        )
+        return np.array(self.clocks.first_heard(index, packets)).T
 
-    def _lacking(self, index: int, what: str, fix: str) -> ValueError:
-        name = self._site.arrays[index].name
-        return ValueError(f"the capture of array {name!r} lacks {what}; {fix}")
+    def _owners(self, table: Floats) -> tuple[Integers, list[Sender]]:
+        """The transmitters that have packets waiting, and which of them each packet's is."""
+        tags, firsts, owners = np.zeros(1), np.zeros(1, int), np.zeros(table.shape[1], int)
+        if self._by_address:
+            tags, firsts, owners = np.unique(table[_TAG], return_index=True, return_inverse=True)
+        known, senders = self._senders, []
+        for tag, first in zip(tags.tolist(), firsts.tolist(), strict=True):
+            if tag not in known:
+                names = self._pieces[int(table[_PIECE, first])].transmitter
+                is_named = tag and names is not None
+                known[tag] = Sender(str(names[int(table[_COLUMN, first])]) if is_named else None)  # type: ignore[index]
+            known.move_to_end(tag)
+            senders.append(known[tag])
+        while len(known) > max(MAX_TRANSMITTERS, len(senders)):
+            known.popitem(last=False)
+        return owners, senders
 
+    def _measures(
+        self, table: Floats, times: Floats, owners: Integers, senders: list[Sender], until: float
+    ) -> tuple[Floats, Floats]:
+        """In the windows' unit: each packet's place, and how far each transmitter is complete."""
+        if self.windowing.seconds is not None:
+            return times, np.full(len(senders), until)
+        if self.by_number:
+            return table[_ORDINAL], np.full(len(senders), until + 1)
+        due = np.flatnonzero(np.isnan(table[_ORDINAL]) & (times <= until + nudge(self.windowing)))
+        due = due[np.argsort(times[due], kind="stable")]
+        packets = zip(*(own[due].tolist() for own in (owners, table[_NUMBER], times)), strict=True)
+        period, margin = self.clocks.period, 1 if self._is_live else -MOST_OVERTAKEN
+        table[_ORDINAL, due] = [senders[at].count(n, time, period) for at, n, time in packets]
+        reach = [
+            math.inf if until - each.time > _ABANDONED else each.ordinal + margin
+            for each in senders
+        ]
+        return table[_ORDINAL], np.array(reach)
 
-def _is_whole(column: Floats | Integers | None) -> bool:
-    return column is not None and bool(np.isfinite(column).all())
+    def _keep(self, rows: Flags) -> None:
+        if not rows.all():
+            self._table = self._table[:, rows]
+            needed = np.unique(self._table[_PIECE]).astype(int).tolist()
+            self._pieces = {number: self._pieces[number] for number in needed}
 
+    def _windows(
+        self, table: Floats, times: Floats, owners: Integers, starts: Floats, senders: list[Sender]
+    ) -> tuple[int, Iterator[Frame]]:
+        order = np.lexsort((table[_ARRAY], starts, owners))
+        table, times, owners, starts = table[:, order], times[order], owners[order], starts[order]
+        is_first = np.append(True, (np.diff(starts) != 0) | (np.diff(owners) != 0))
+        firsts = np.flatnonzero(is_first)
+        for owner, start in zip(owners[firsts].tolist(), starts[firsts].tolist(), strict=True):
+            sender = senders[owner]
+            sender.closed = start + self.windowing.length
+            sender.origin = start if math.isnan(sender.origin) else sender.origin
+        with np.errstate(invalid="ignore"):
+            base, is_timed = np.nan_to_num(times[firsts]), np.isfinite(times)
+            since = np.nan_to_num(times - base[np.cumsum(is_first) - 1])
+            means = base + np.add.reduceat(since, firsts) / np.add.reduceat(1 * is_timed, firsts)
+        # Clocks that packets have set are no better than that.
+        means = (
+            means.round(6) if np.isfinite(table[_NUMBER, 0]) and len(self._silent) > 1 else means
+        )
+        self.has_given = True
+        # Runs of packets that lie side by side in one piece.
+        is_run = is_first[1:] | (np.diff(table[_PIECE]) != 0) | (np.diff(table[_COLUMN]) != 1)
+        edges = np.flatnonzero(np.r_[True, is_run, True])
+        runs = np.vstack([table[[_ARRAY, _PIECE, _COLUMN]][:, edges[:-1]], np.diff(edges)]).T
+        bounds = np.append(np.searchsorted(edges, firsts), len(runs))
+        keys = np.where(np.isnan(means), starts[firsts], means)
+        order = np.lexsort((table[_COLUMN, firsts], table[_PIECE, firsts], keys))
+        order = order if len(senders) > 1 else np.arange(len(firsts))
 
-def _is_same_kind(one: Capture, other: Capture) -> bool:
-    """A live source may change its channel or width; what waited of the old kind is dropped."""
-    return (one.carrier, one.csi.shape[:2]) == (other.carrier, other.csi.shape[:2])
+        def frames(pieces: dict[int, Capture], runs: Integers) -> Iterator[Frame]:
+            for at in order.tolist():
+                recording, count = self._recording(
+                    pieces, runs[bounds[at] : bounds[at + 1]].tolist()
+                )
+                time, first = float(means[at]), firsts[at]
+                label = senders[owners[first]].label
+                yield Frame(
+                    float(starts[first]), None if time != time else time, label, recording, count
+                )
 
+        return len(firsts), frames(self._pieces, runs.astype(int))
 
-def _no_packets(antennas: int) -> Capture:
-    return Capture(np.empty((antennas, 1, 0), complex), np.ones(1))
+    def _recording(
+        self, pieces: dict[int, Capture], runs: list[list[int]]
+    ) -> tuple[Recording, float]:
+        """From each run's array, piece, first column and length; with its number of packets."""
+        parts: dict[int, list[Capture]] = {}
+        for (index, piece), own in groupby(runs, lambda run: run[:2]):
+            spans = [slice(first, first + count) for _, _, first, count in own]
+            chosen = spans[0] if len(spans) == 1 else np.r_[tuple(spans)]
+            parts.setdefault(index, []).append(with_packets(pieces[piece], chosen))
+        captures, count = list(self._silent), 0.0
+        for index, alike in parts.items():
+            if len(alike) > 1 and len(set(map(kind_of, alike))) > 1:
+                # A live source may change its channel or width.
+                kind = kind_of(max(reversed(alike), key=lambda part: part.csi.size))
+                others = sum(part.packets for part in alike if kind_of(part) != kind)
+                self.dropped[UNWANTED] += others * self._weights[index]
+                alike[:] = [part for part in alike if kind_of(part) == kind]
+            captures[index] = joined_packets(alike)
+            count += captures[index].packets * self._weights[index]
+        return Recording(**vars(self._site) | {"captures": tuple(captures)}), count

@@ -1,22 +1,23 @@
-"""A site's windows, from captures that are read in pieces."""
+"""A site's windows, from finished captures that are read in pieces."""
 
-from collections import OrderedDict
-from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+import math
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 
-import numpy as np
-
-from caim.errors import holding_notes, warn
+from caim.errors import warn
 from caim.io.capture import Capture
-from caim.stream.clocks import Clocks
-from caim.stream.pairing import Batch, Frame, Matcher, Windowing
-from caim.stream.recording import with_packets
-from caim.stream.site_sources import Inputs
-
-MOST_TRANSMITTERS = 64
-# One of several transmitters waits for an array that does not hear it for so many packets.
-MOST_WAITING = 4096
+from caim.stream.clocks import SAME_PACKET, period_of
+from caim.stream.cutting import MOST_OVERTAKEN
+from caim.stream.finished import Finished
+from caim.stream.frames import Frame, Windowing
+from caim.stream.ledger import UNFINISHED, Ledger
+from caim.stream.offsets import Offsets
+from caim.stream.pairing import Pairing
+from caim.stream.site_sources import Inputs, Source
+from caim.stream.survey import numbers_of
+from caim.stream.timetable import Timetable
 
 
 class Feed:
@@ -26,110 +27,130 @@ class Feed:
         inputs: The site.
         windowing: How to cut.
         by_address: Give each transmitter windows of its own.
+        least_addresses: Unless finished captures name fewer transmitters.
 
     Attributes:
         total: How many windows there are, once that is known.
         dropped: How many were dropped, which only those of live input are.
     """
 
-    def __init__(self, inputs: Inputs, windowing: Windowing, by_address: bool = False) -> None:
-        self._inputs, self._windowing, self._by_address = inputs, windowing, by_address
-        self._matchers: OrderedDict[str | None, Matcher] = OrderedDict()
-        self._clocks = Clocks()
+    def __init__(
+        self,
+        inputs: Inputs,
+        windowing: Windowing,
+        by_address: bool = False,
+        least_addresses: int = 0,
+    ) -> None:
+        self._inputs, self._windowing = inputs, windowing
+        self._by_address, self._least_addresses = by_address, least_addresses
+        self._names = [str(array.name) for array in inputs.site.arrays]
+        self._sources: list[Source] = []
+        self._pairing: Pairing | None = None
+        self._used, self._lost = 0.0, defaultdict[str, float](float)
         self.total: int | None = None
         self.dropped = 0
 
+    @property
+    def ready(self) -> float:
+        """How many more windows would come without any waiting."""
+        return math.inf
+
+    @property
+    def ledger(self) -> Ledger:
+        """What has become of the packets so far."""
+        paired = [dict(self._pairing.dropped)] if self._pairing else []
+        losses = (source.losses for source in self._sources)
+        return Ledger.of(self._used, dict(self._lost), *paired, *losses)
+
     def frames(self) -> Generator[Frame, None, None]:
         """Each window, in order. The sources are open until this is closed."""
-        given = 0
-        for batches, is_last in self._batches():
-            count = sum(map(len, batches))
-            if count and not (given or is_last or _is_shared(next(iter(batches[0])))):
-                self._check_overlap()
-            given += count
-            self.total = given if is_last else None
-            if len(batches) == 1:
-                yield from batches[0]
-            else:
-                frames = (frame for batch in batches for frame in batch)
-                yield from sorted(frames, key=lambda frame: frame.time or 0)
-        self._note_late()
-
-    def _batches(self) -> Generator[tuple[list[Batch], bool], None, None]:
-        """What each next piece completes, and whether it was the last."""
         with ExitStack() as stack:
-            opened = self._inputs.opened(stack, follow=False, every_transmitter=self._by_address)
-            sources = dict(enumerate(opened))
-            fresh = {index: source.next_pieces() for index, source in sources.items()}
-            firsts = [own[0] for own in fresh.values() if own]
-            self._windowing = self._windowing.settled(self._inputs.site, firsts)
-            # Packets may be a little out of order, so only keys before the latest piece are safe.
-            safe: dict[tuple[Matcher, int], float] = {}
-            is_fresh = True
-            while sources:
-                for index, pieces in fresh.items():
-                    for piece in pieces:
-                        for matcher, part in self._sorted(piece):
-                            least = matcher.add(index, part).min()
-                            safe[matcher, index] = least - (not self._windowing.is_by_time)
-                    if sources[index].stream.ended:
-                        del sources[index]
-                safe = {at: key for at, key in safe.items() if at[0] in self._matchers.values()}
-                batches = []
-                for matcher in self._matchers.values():
-                    keys = [safe.get((matcher, index), -np.inf) for index in sources]
-                    if len(self._matchers) > 1 and matcher.waiting > MOST_WAITING:
-                        keys = [max(keys, default=np.inf)]
-                    if is_fresh and not sources:
-                        matcher.check_overlap()
-                    batches.append(matcher.cut(min(keys, default=np.inf)))
-                yield list(filter(None, batches)), not sources
-                is_fresh = is_fresh and not any(batches)
-                if sources:
-                    lags = {index: source.elapsed for index, source in sources.items()}
-                    if len(self._matchers) == 1:
-                        lags = dict(zip(sources, keys, strict=True))
-                    behind = min(lags, key=lags.__getitem__)
-                    fresh = {behind: sources[behind].next_pieces()}
+            finished = Finished(self._inputs, stack, self._by_address, self._least_addresses)
+            self._sources = finished.sources
+            fresh = {source: finished.next_pieces(source) for source in finished.sources}
+            firsts = [each for pieces in fresh.values() for each in pieces]
+            pairing, timer = self._set_up(finished, firsts)
+            stack.callback(self._close_books)
+            reading, given = list(fresh), 0
+            while reading:
+                for source, pieces in fresh.items():
+                    for index, piece in pieces:
+                        if timer and piece.timestamps is None:
+                            piece = timer.timed(index, piece)
+                        self._check_columns(index, piece, pairing)
+                        pairing.add(index, piece, source.weight_of(piece))
+                reading = [source for source in reading if not source.stream.ended]
+                marks = {source: self._safe(source, pairing, finished) for source in reading}
+                if not reading or pairing.is_worth_cutting:
+                    count, frames = pairing.cut(min(marks.values(), default=math.inf))
+                    given += count
+                    self.total = None if reading else given
+                    for frame in frames:
+                        self._used += frame.packets
+                        yield frame
+                if reading:
+                    behind = min(reading, key=lambda own: max(map(pairing.reached, own.members)))
+                    fresh = {behind: finished.next_pieces(behind)}
 
-    def _check_overlap(self) -> None:
-        """Read ahead, apart, until two arrays share a window, before any wrong row is written."""
-        if len(self._inputs.site.arrays) == 1:
+    def _set_up(
+        self, finished: Finished, firsts: Sequence[tuple[int, Capture]]
+    ) -> tuple[Pairing, Timetable | None]:
+        """Choose how to pair, and what times the arrays that have no clock."""
+        windowing = self._settled([piece for _, piece in firsts])
+        untimed = {index for index, piece in firsts if piece.timestamps is None}
+        timed = {i: own for i, own in finished.surveys.items() if own.is_timed and i not in untimed}
+        is_counted = windowing.match == "order" and not finished.by_address
+        by_number = windowing.seconds is None and (not timed or is_counted)
+        site = self._inputs.site
+        self._pairing = pairing = Pairing(
+            site,
+            windowing,
+            by_address=finished.by_address,
+            by_number=by_number,
+            is_live=False,
+        )
+        period = min((period_of(piece) for _, piece in firsts), default=1)
+        slack = windowing.seconds or SAME_PACKET
+        offsets = Offsets(timed, self._names, windowing.match, period, slack)
+        for index in [*timed, *(set(range(len(site.arrays))) - set(timed))]:
+            pairing.clocks.enter(index, offsets.seconds.get(index, 0.0))
+        pairing.clocks.numbered -= set(timed) - offsets.numbered
+        if not timed or windowing.is_by_time:
+            return pairing, None
+        return pairing, Timetable(next(iter(timed.values())), windowing.match == "order")
+
+    def _settled(self, pieces: Sequence[Capture]) -> Windowing:
+        """Windows of packets that have no numbers are counted."""
+        asked = self._windowing
+        if asked.match or asked.seconds or all(numbers_of(piece) is not None for piece in pieces):
+            return asked
+        if len(self._names) > 1 and self._inputs.site.truth is None:
+            warn("not every capture has sequence numbers, so packets are matched by their order")
+        return replace(asked, match="order")
+
+    def _check_columns(self, index: int, piece: Capture, pairing: Pairing) -> None:
+        lacks, windowing = f"the capture of array {self._names[index]!r} lacks", pairing.windowing
+        needs_numbers = windowing.match == "sequence" or (pairing.by_number and not windowing.match)
+        if needs_numbers and numbers_of(piece) is None:
+            raise ValueError(f"{lacks} sequence numbers; match by timestamp, start or order")
+        if piece.timestamps is None and not pairing.by_number:
+            raise ValueError(f"{lacks} timestamps; {windowing.without_times}")
+
+    def _safe(self, source: Source, pairing: Pairing, finished: Finished) -> float:
+        """Up to where on the axis all of a source's packets have been read."""
+        reached = max(map(pairing.reached, source.members))
+        if pairing.by_number:
+            is_one_run = len(source.members) == 1 and not finished.by_address
+            is_counted = pairing.windowing.match == "order"
+            return reached - (not is_counted) * MOST_OVERTAKEN - 1 if is_one_run else -math.inf
+        offsets = [pairing.clocks.offsets[index] for index in source.members]
+        disorder = source.stream.surveys().disorder + max(offsets) - min(offsets)
+        return reached - disorder - SAME_PACKET
+
+    def _close_books(self) -> None:
+        if self._pairing is None:
             return
-        scout = Feed(self._inputs, self._windowing, self._by_address)
-        with holding_notes(), closing(scout._batches()) as steps:
-            if any(_is_shared(f) for batches, _ in steps for batch in batches for f in batch):
-                return
-        for matcher in scout._matchers.values():
-            matcher.check_overlap()
-
-    def _sorted(self, piece: Capture) -> Iterator[tuple[Matcher, Capture]]:
-        """The packets of each transmitter, with their matcher."""
-        if not self._by_address or piece.transmitter is None:
-            yield self._matcher(None), piece
-            return
-        for address in filter(None, np.unique(piece.transmitter).tolist()):
-            yield self._matcher(address), with_packets(piece, piece.transmitter == address)
-
-    def _matcher(self, address: str | None) -> Matcher:
-        if address not in self._matchers:
-            site = replace(self._inputs.site, truth=None)
-            self._matchers[address] = Matcher(site, self._windowing, address, self._clocks)
-            if len(self._matchers) > MOST_TRANSMITTERS:
-                self._matchers.popitem(last=False)
-                warn(f"over {MOST_TRANSMITTERS} transmitters; rare ones may lose windows")
-        self._matchers.move_to_end(address)
-        return self._matchers[address]
-
-    def _late(self) -> list[int]:
-        counts = [matcher.late for matcher in self._matchers.values()]
-        return np.sum([[0] * len(self._inputs.site.arrays), *counts], axis=0).tolist()
-
-    def _note_late(self) -> None:
-        for array, count in zip(self._inputs.site.arrays, self._late(), strict=True):
+        self._lost[UNFINISHED] += self._pairing.waiting
+        for name, count in zip(self._names, self._pairing.late, strict=True):
             if count:
-                warn(f"array {array.name!r}: {count:,} packet(s) came too late for their windows")
-
-
-def _is_shared(frame: Frame) -> bool:
-    return sum(capture.csi.size > 0 for capture in frame.recording.captures) > 1
+                warn(f"array {name!r}: {count:,} packet(s) came too late for their windows")

@@ -7,23 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from caim._files import StrPath
 from caim._text import is_text
-from caim._types import Complexes
 from caim.arrays import Array
 from caim.calibration.model import Calibration, Correction
 from caim.errors import blaming
 from caim.io.addresses import identity_of
-from caim.io.capture import Capture
-from caim.io.reading import format_of, head_of, read
+from caim.io.capture import Capture, with_packets
+from caim.io.reading import format_of, head_of
 from caim.io.scene import is_scene, load_scene
 from caim.observations import observe
 from caim.picture import Picture
 from caim.region import RegionLike
 from caim.scene import Scene
 from caim.site.model import Receiver, Site, Source, files_of, load_site
-
-_PER_PACKET = ("packet_frequency", "timestamps", "sequence", "transmitter")
+from caim.stream.reports import angles_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +35,7 @@ class Recording:
         files: All that was read.
         picture: The floor plan, for the figures of `caim.plots`.
         names: The names that the site gives its tags; `name_of` looks one up.
+        is_mixed: Angles without a tag may be of several sources, also if their times differ.
     """
 
     arrays: tuple[Array, ...]
@@ -49,11 +47,19 @@ class Recording:
     files: tuple[Path, ...] = ()
     picture: Picture | None = None
     names: Mapping[str, str] = field(default_factory=dict)
+    is_mixed: bool = False
 
     @property
-    def csi(self) -> list[Complexes]:
-        """Each array's samples."""
-        return [c.csi if c.packet_frequency is None else c.csi[:, 0] for c in self.captures]
+    def csi(self) -> list[Any]:
+        """Each array's samples. For a locator, its `Angles` or None."""
+        return [
+            angles_of(c, self.is_mixed)
+            if c.angles is not None
+            else c.csi
+            if c.packet_frequency is None
+            else c.csi[:, 0]
+            for c in self.captures
+        ]
 
     @property
     def frequency(self) -> list[Any]:
@@ -74,30 +80,6 @@ class Recording:
         """Keep at most so many evenly spread packets of each array."""
         steps = [-(-capture.csi.shape[2] // most) for capture in self.captures]
         return self.with_packets([slice(None, None, max(step, 1)) for step in steps])
-
-
-def read_site(path: StrPath, *, calibrate: bool = True) -> Recording:
-    """Read a site file with its captures and calibration, or a scene file.
-
-    Args:
-        path: The file. Paths in a site file are relative to its folder.
-        calibrate: Whether to load the calibration that the file names.
-
-    Returns:
-        The arrays with their samples, as `estimate` and `locate` take them.
-
-    Example:
-        >>> import caim
-        >>> scene = caim.channel.simulate(caim.channel.paper_arrays(), bearing=175, snapshots=6)
-        >>> caim.save_scene(scene, "scene.npz")
-        >>> [csi.shape for csi in read_site("scene.npz").csi][0]
-        (8, 1, 6)
-    """
-    site = scene_or_site(Path(path))
-    if isinstance(site, Recording):
-        return site
-    recording = recording_of(site, [receiver.capture for receiver in site.receivers])
-    return calibrated(recording, site) if calibrate else recording
 
 
 def scene_or_site(file: Path) -> Recording | Site:
@@ -146,15 +128,6 @@ def from_scene(scene: Scene) -> Recording:
     return Recording(scene.arrays, tuple(captures), scene.region, truth=scene)
 
 
-def recording_of(site: Site, files: Sequence[Source | None]) -> Recording:
-    """Read one file for each of the site's arrays."""
-    captures = []
-    for receiver, file in zip(site.receivers, files, strict=True):
-        with blaming(f"{site.path}: array {receiver.array.name!r}"):
-            captures.append(_capture(receiver, file))
-    return replace(unread(site, files), captures=tuple(captures))
-
-
 def unread(site: Site, files: Sequence[Source | None]) -> Recording:
     """All that a site file says, and no captures."""
     named = files_of([site.path, *files, site.picture.path if site.picture else None])
@@ -163,24 +136,30 @@ def unread(site: Site, files: Sequence[Source | None]) -> Recording:
     )
 
 
-def _capture(receiver: Receiver, source: Source | None) -> Capture:
-    if source is None and receiver.address:
-        raise ValueError(
-            f"its packets arrive on {receiver.address}, and never end; "
-            "use caim track, or --window or --packets"
-        )
-    if source is None:
-        raise ValueError('it has no capture; add capture = "FILE"')
-    try:
-        capture = read(source, **receiver.options)
-    except OSError as error:
-        raise ValueError(error) from None
-    return wired(replace(receiver, capture=source, address=None), capture)
+def no_packets(array: Array) -> Capture:
+    """The capture of an array that heard nothing."""
+    angles = np.empty((0, 3)) if array.is_locator else None
+    frequency = None if array.is_locator else np.ones(1)
+    return Capture(np.empty((len(array), 1, 0), complex), frequency, angles=angles)
 
 
 def wired(receiver: Receiver, capture: Capture) -> Capture:
     """A receiver's packets in its array's element order, caim's sign and the site's time."""
+    if capture.timestamps is not None and receiver.clock_offset:
+        capture = replace(capture, timestamps=capture.timestamps + receiver.clock_offset)
+    if capture.angles is not None and receiver.array.is_locator:
+        if receiver.conjugate or receiver.std is not None:
+            angles = capture.angles * [-1 if receiver.conjugate else 1, 1, 1]
+            angles[np.isnan(angles[:, 2]), 2] = receiver.std or np.nan
+            capture = replace(capture, angles=angles)
+        return capture
     file = receiver.address or ", ".join(map(str, files_of([receiver.capture])))
+    if capture.angles is not None:
+        raise ValueError(f'{file} holds angles, not samples; give the array layout = "locator"')
+    if receiver.array.is_locator:
+        raise ValueError(
+            f"{file} holds samples, not angles; give the array the layout of its antennas"
+        )
     if capture.frequency is None:
         raise ValueError(f"{file} does not state its carrier; add it in hertz: carrier = 5.32e9")
     antennas, elements, order = len(capture.csi), len(receiver.array), receiver.order
@@ -198,9 +177,10 @@ def wired(receiver: Receiver, capture: Capture) -> Capture:
             f"its layout has {elements} elements but {file} has {antennas} antennas; correct the "
             "layout, pick antennas with element_order, or name the axes under [array.read]"
         )
+    if order is None and not receiver.conjugate:
+        return capture
     csi = capture.csi if order is None else capture.csi[list(order)]
-    times = None if capture.timestamps is None else capture.timestamps + receiver.clock_offset
-    return replace(capture, csi=csi.conj() if receiver.conjugate else csi, timestamps=times)
+    return replace(capture, csi=csi.conj() if receiver.conjugate else csi)
 
 
 def _calibration(site: Site) -> Calibration | None:
@@ -224,26 +204,3 @@ def _calibration(site: Site) -> Calibration | None:
         corrections.append(replace(correction, name=array.name))
     frequencies = [each.frequency for each in loaded.values()]
     return Calibration(tuple(corrections), float(np.mean(frequencies))) if loaded else None
-
-
-def joined_packets(first: Capture, second: Capture) -> Capture:
-    """The packets of two captures of one kind, with the columns that both have."""
-    pairs = {name: (getattr(first, name), getattr(second, name)) for name in _PER_PACKET}
-    columns: dict[str, Any] = {
-        name: None if a is None or b is None else np.concatenate([a, b])
-        for name, (a, b) in pairs.items()
-    }
-    return replace(second, csi=np.concatenate([first.csi, second.csi], axis=2), **columns)
-
-
-def with_packets(capture: Capture, packets: Any) -> Capture:
-    """Keep the packets that a slice, indices or flags choose."""
-    columns = {
-        name: values[packets]
-        for name in _PER_PACKET
-        if (values := getattr(capture, name, None)) is not None
-    }
-    csi = capture.csi[:, :, packets]
-    if not csi.size:
-        columns["packet_frequency"] = None
-    return replace(capture, csi=csi, **columns)

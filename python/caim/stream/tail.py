@@ -3,6 +3,7 @@
 import os
 import select
 import stat
+import sys
 from io import FileIO
 from pathlib import Path
 
@@ -15,15 +16,20 @@ _OPEN_FLAGS = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)
 class Tail:
     """The bytes of a file, named pipe or serial port, which need not exist yet.
 
+    Args:
+        path: Its name.
+        baud: The speed to set a serial port to.
+
     Attributes:
         is_file: Whether it is an ordinary file, as far as is known.
+        is_port: Whether it is a serial port.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, baud: int | None = None) -> None:
+        self._path, self._baud = path, baud
         self._file: FileIO | None = None
         self._first = self._latest = b""
-        self.is_file = True
+        self.is_file, self.is_port = True, False
         self._open()
         self._backlog = os.fstat(self._file.fileno()).st_size if self._file and self.is_file else 0
 
@@ -62,6 +68,18 @@ class Tail:
         except FileNotFoundError:
             return None
         self.is_file = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        try:
+            if not self.is_file and sys.platform == "win32":
+                raise OSError(
+                    f"{self._path} is a pipe or port, which caim cannot follow on Windows; "
+                    "log it to a file and follow that, or forward it by UDP"
+                )
+            self.is_port = self._file.isatty()
+            if self.is_port:
+                _set_up_port(self._file, self._baud)
+        except (OSError, ValueError):
+            self.close()
+            raise
         return self._file
 
     def _read_file(self, file: FileIO, size: int) -> bytes | None:
@@ -80,10 +98,8 @@ class Tail:
 
     def _read_pipe(self, file: FileIO, size: int) -> bytes | None:
         # A pipe is ready when it has bytes, or has had a writer and lost it.
-        waiting = select.poll()
-        waiting.register(file, select.POLLIN)
         try:
-            data = file.read(size) if waiting.poll(0) else None
+            data = file.read(size) if select.select([file], [], [], 0)[0] else None
         except OSError:
             # A serial port was unplugged.
             self.close()
@@ -100,6 +116,21 @@ class Tail:
             return not os.path.samestat(self._path.stat(), os.fstat(file.fileno()))
         except FileNotFoundError:
             return False
+
+
+def _set_up_port(port: FileIO, baud: int | None) -> None:
+    """Left as a terminal, a port would echo to the device and edit its lines."""
+    import termios
+    import tty
+
+    try:
+        tty.setraw(port.fileno(), termios.TCSANOW)
+        if baud is not None:
+            settings = termios.tcgetattr(port)
+            settings[4] = settings[5] = getattr(termios, f"B{baud}", baud)
+            termios.tcsetattr(port, termios.TCSANOW, settings)
+    except termios.error:
+        raise ValueError(f"{port.name} cannot run at {baud} baud; try 115200 or 1000000") from None
 
 
 def _open_at_once(path: str, flags: int) -> int:

@@ -17,6 +17,8 @@ _MIN_COST = 256
 _BUFFER_BYTES = 4 * 2**20
 # Linux stamps each datagram as it arrives, however late it is fetched.
 _SO_TIMESTAMP, _TIMEVAL = 29, struct.Struct("@ll")
+# And it counts those that found the buffer full.
+_SO_RXQ_OVFL = 40
 _HAS_STAMPS = sys.platform == "linux"
 # Noise makes every packet unique, so the same bytes within this many seconds are a duplicate.
 _DUPLICATE_SECONDS, _MAX_REMEMBERED = 2.0, 2**14
@@ -30,6 +32,7 @@ class Datagram(NamedTuple):
     payload: bytes
     host: str
     microseconds: int
+    port: int
 
 
 class Listener:
@@ -37,6 +40,7 @@ class Listener:
 
     Attributes:
         refused: How many packets were repeats, or came from another host.
+        overruns: How many datagrams the system dropped as they were not fetched in time.
     """
 
     def __init__(self, address: str, note: Callable[[str], None]) -> None:
@@ -57,8 +61,9 @@ class Listener:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
             if _HAS_STAMPS:
                 self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
         self.address: tuple[str, int] = self._socket.getsockname()[:2]
-        self.refused = 0
+        self.refused = self.overruns = 0
         self._note = note
         self._recent: OrderedDict[int, float] = OrderedDict()
         self._host, self._heard, self._has_met_stranger = "", 0.0, False
@@ -110,10 +115,13 @@ class Listener:
     def _next(self) -> Datagram:
         if not _HAS_STAMPS:
             payload, sender = self._socket.recvfrom(_MAX_DATAGRAM_BYTES)
-            return Datagram(payload, sender[0], time.time_ns() // 1000)
+            return Datagram(payload, sender[0], time.time_ns() // 1000, sender[1])
         payload, extras, _, sender = self._socket.recvmsg(_MAX_DATAGRAM_BYTES, 64)
-        for _, name, stamp in extras:
-            if name == _SO_TIMESTAMP and len(stamp) == _TIMEVAL.size:
-                seconds, fraction = _TIMEVAL.unpack(stamp)
-                return Datagram(payload, sender[0], seconds * 10**6 + fraction)
-        return Datagram(payload, sender[0], time.time_ns() // 1000)
+        microseconds = time.time_ns() // 1000
+        for _, name, value in extras:
+            if name == _SO_TIMESTAMP and len(value) == _TIMEVAL.size:
+                seconds, fraction = _TIMEVAL.unpack(value)
+                microseconds = seconds * 10**6 + fraction
+            elif name == _SO_RXQ_OVFL:
+                self.overruns = int.from_bytes(value, sys.byteorder)
+        return Datagram(payload, sender[0], microseconds, sender[1])

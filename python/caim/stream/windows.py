@@ -1,9 +1,13 @@
 """Cutting the arrays' captures into windows that cover the same transmissions."""
 
+from contextlib import closing
+from itertools import islice
 from typing import NamedTuple
 
-from caim.stream.pairing import Matcher, Windowing
+from caim.stream.frames import Windowing
+from caim.stream.recorded import Feed
 from caim.stream.recording import Recording
+from caim.stream.site_sources import Inputs
 
 MOST_WINDOWS = 200_000
 
@@ -27,9 +31,9 @@ def split_windows(
     Args:
         recording: From `caim.read_site`.
         seconds, packets: A window's length; give one.
-        match: What pairs the arrays' packets. "timestamp" (the default for `seconds`) needs a
-            shared clock; "start" takes the captures to begin together; "sequence" (the default
-            for `packets`) uses the transmitter's packet numbers; "order" counts each file's.
+        match: What pairs the arrays' packets; by default the data tell. "timestamp" needs a shared
+            clock; "start" takes the captures to begin together; "sequence" uses the transmitter's
+            packet numbers; "order" counts each file's.
 
     Returns:
         Each window's start and its part of the recording, in order.
@@ -41,14 +45,9 @@ def split_windows(
         >>> [window.start for window in split_windows(caim.read_site("scene.npz"), packets=2)]
         [0.0, 2.0, 4.0]
     """
-    match = "timestamp" if match is None and seconds is not None else match
-    windowing = Windowing(seconds, packets, match).settled(recording, recording.captures)
-    matcher = Matcher(recording, windowing)
-    for index, capture in enumerate(recording.captures):
-        if capture.csi.size:
-            matcher.add(index, capture)
-    matcher.check_overlap()
-    batch = matcher.cut() or ()
-    if len(batch) > MOST_WINDOWS:
-        raise ValueError(f"{len(batch):,} windows exceed the limit of {MOST_WINDOWS:,}; widen them")
-    return [Window(frame.start, frame.recording) for frame in batch]
+    feed = Feed(Inputs(recording, None), Windowing(seconds, packets, match))
+    with closing(feed.frames()) as frames:
+        windows = [Window(own.start, own.recording) for own in islice(frames, MOST_WINDOWS + 1)]
+    if len(windows) > MOST_WINDOWS:
+        raise ValueError(f"the windows exceed the limit of {MOST_WINDOWS:,}; widen them")
+    return windows

@@ -12,10 +12,11 @@ from caim.cli import say
 from caim.cli.shared.checkup import uncalibrated_note
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
+from caim.stream.frames import Frame, Windowing
 from caim.stream.live import LiveFeed
-from caim.stream.pairing import Frame, Windowing
 from caim.stream.recorded import Feed
-from caim.stream.site_sources import Inputs, load_inputs
+from caim.stream.site_sources import Inputs
+from caim.stream.whole import load_inputs
 
 MOST_DRAWN = 20_000
 Item = TypeVar("Item")

@@ -12,7 +12,7 @@ from caim.cli.shared.options import USUAL_ADDRESS
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.cli.shared.rows import Rows
 from caim.cli.shared.tracking import Run, in_real_time, served
-from caim.stream.pairing import Frame
+from caim.stream.frames import Frame
 from caim.stream.recording import from_scene
 from caim.tracking.tracker import Tracker
 

@@ -15,8 +15,9 @@ from caim.cli.shared.output import draw, emit, format_of
 from caim.cli.shared.reports import Result
 from caim.cli.shared.solver import Solver
 from caim.cli.shared.windows import solve_windows
-from caim.stream.recording import Recording, recording_of
+from caim.stream.recording import Recording
 from caim.stream.site_sources import Inputs
+from caim.stream.whole import recording_of
 from caim.tables import csv_table
 
 

@@ -13,7 +13,7 @@ from caim.cli.shared.inputs import (
 from caim.cli.shared.output import draw
 from caim.cli.shared.rows import Rows
 from caim.live.view import View
-from caim.stream.pairing import Frame
+from caim.stream.frames import Frame
 from caim.stream.recording import Recording
 from caim.tracking.points import Point
 from caim.tracking.tracker import MOST_LABELS, Tracker

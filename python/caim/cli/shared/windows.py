@@ -25,7 +25,7 @@ from caim.cli.shared.rows import Rows
 from caim.cli.shared.solver import Solver
 from caim.observations import NoSignalError
 from caim.results import Fix
-from caim.stream.pairing import Frame, Windowing
+from caim.stream.frames import Frame, Windowing
 from caim.stream.site_sources import Inputs
 from caim.tracking.points import BearingPoint, Point, TrackPoint
 from caim.tracking.warnings import MOST_KINDS, kind_of
@@ -40,8 +40,6 @@ def solve_windows(arguments: Namespace, inputs: Inputs, solver: Solver) -> None:
         raise ValueError(
             "live windows are solved as they come; leave out --workers and --scheduler"
         )
-    if match is None and arguments.window is not None and not live:
-        match = "timestamp"
     feed = feed_of(arguments, inputs, Windowing(arguments.window, arguments.packets, match))
     notes, form, site = _Notes(live), format_of(arguments), inputs.site
     drawn: Sample[Point] = Sample()
