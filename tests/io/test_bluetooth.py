@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from raw_bluetooth import breakroom_errors
-from synthetic_bluetooth import GAINS, match, tone_packets
+from synthetic_bluetooth import GAINS, match, radio_packets, tone_packets
 
 import caim
 
@@ -74,6 +74,8 @@ def test_polarisations_give_snapshots_of_their_own():
     [
         ({"iq": np.ones((3, 82))}, "must be complex"),
         ({"iq": np.ones((82, 3), complex)}, "packets have 3 samples"),
+        ({"iq": np.ones((3, 511), complex)}, "511 samples.*one sample of each slot"),
+        ({"iq": np.ones((3, 328), complex), "slot": 2e-6}, "need slot=1e-6"),
         ({"iq": [[1j] * 20, [1j] * 21]}, "differ in length"),
         ({"iq": np.zeros((3, 82), complex)}, "all zero"),
         ({"iq": tone_packets(snr=-40, count=3)}, "no packet is usable"),
@@ -99,3 +101,90 @@ def test_raw_packets_locate_as_well_as_prepared_ones(shared_data, method):
 def test_channels_are_those_of_a_real_log(shared_data):
     raw, ready = (np.load(shared_data / "ble" / f"breakroom{end}.npz") for end in ("_raw", ""))
     assert np.array_equal(caim.bluetooth_frequency(raw["channel"]), ready["frequency"][:, ::4])
+
+
+# Slot, samples of each (0 for all), whether from its start, and the count that the vendor gives.
+RADIOS = [
+    *((slot, n, False, n * count) for slot, count in ((1, 82), (2, 45)) for n in (1, 2, 3, 4)),
+    (2, 1, True, 45),
+    (1, 0, False, 624),
+    (2, 0, False, 624),
+]
+
+
+def phase_error(csi, gains):
+    return np.abs(np.angle((csi * csi[0].conj()).sum(axis=1) / gains, deg=True)).max()
+
+
+@pytest.mark.parametrize(("slot", "burst", "start", "samples"), RADIOS)
+@pytest.mark.parametrize(("elements", "step"), [(3, 1.1), (4, 0.03), (12, -2)])
+@pytest.mark.parametrize(("tone", "count"), [(250e3, 20), (-280e3, 1), (520e3, 3)])
+def test_every_radios_timing_is_told(slot, burst, start, samples, elements, step, tone, count):
+    gains = np.exp(1j * step * np.arange(elements))
+    iq = radio_packets(gains, slot, burst, start=start, tone=tone, count=count, snr=45)
+    assert iq.shape[1] == samples
+    for given in (None, slot * 1e-6):
+        assert phase_error(caim.bluetooth_snapshots(iq, range(elements), slot=given), gains) < 1
+
+
+@pytest.mark.parametrize(("slot", "burst", "start"), [radio[:3] for radio in RADIOS])
+@pytest.mark.parametrize("length", [40, 72, 144])
+def test_shorter_tones(slot, burst, start, length):
+    iq = radio_packets(GAINS, slot, burst, start=start, length=length)
+    assert phase_error(caim.bluetooth_snapshots(iq, LINE, slot=slot * 1e-6), GAINS) < 2
+
+
+@pytest.mark.parametrize("start", [False, True])
+def test_the_pause_is_told_from_single_noisy_packets(start):
+    iq = radio_packets(GAINS, 2, start=start, snr=10, count=50)
+    errors = [phase_error(caim.bluetooth_snapshots(one, LINE, slot=2e-6), GAINS) for one in iq]
+    assert max(errors) < 25
+
+
+@pytest.mark.parametrize("gap", [1, 2, 3])
+def test_a_sample_every_microsecond(gap):
+    pattern, microseconds = [0, 1, 1, 2, 2, 3, 3, 0], np.r_[0:8, 7 + gap : 156]
+    heard = GAINS[np.r_[[0] * 7, np.resize(pattern, len(microseconds) - 7)]]
+    iq = heard * np.exp(2j * np.pi * 0.26 * microseconds)
+    assert phase_error(caim.bluetooth_snapshots(iq, pattern, slot=0.5e-6), GAINS) < 0.01
+
+
+def test_oversampling_lowers_the_noise():
+    snapshots = (
+        caim.bluetooth_snapshots(radio_packets(GAINS, 1, burst, snr=15), LINE) for burst in (1, 4)
+    )
+    single, fourfold = (np.mean(1 - match(csi)) for csi in snapshots)
+    assert single / fourfold == pytest.approx(4, rel=0.25)
+
+
+@pytest.mark.parametrize(("slot", "burst"), [(1, 1), (2, 1), (2, 2), (1, 0), (2, 0)])
+@pytest.mark.parametrize("tone", [250e3, 290e3])
+def test_a_wrong_slot_is_named_even_where_it_fits(slot, burst, tone):
+    iq = radio_packets(GAINS, slot, burst, tone=tone)
+    with pytest.warns(caim.CaimWarning, match=f"slot={slot}e-6"):
+        caim.bluetooth_snapshots(iq, LINE, slot=(3 - slot) * 1e-6)
+
+
+def test_packets_cut_to_the_length_of_another_slot():
+    clear, unclear = (tone_packets(offset=offset)[:, :21] for offset in (60e3, 0))
+    assert match(caim.bluetooth_snapshots(clear, LINE, slot=None)).min() > 0.99
+    with pytest.warns(caim.CaimWarning, match="look like slots of 2 us, but 1 us is used"):
+        assert match(caim.bluetooth_snapshots(unclear, LINE, slot=None)).min() > 0.99
+
+
+def test_a_pause_that_cannot_be_told_is_named():
+    iq = radio_packets(np.r_[1, GAINS], 2, start=True)[:, :12]
+    with pytest.warns(caim.CaimWarning, match="phase of element 4 is unsure"):
+        caim.bluetooth_snapshots(iq, [4, *LINE], slot=2e-6)
+    assert phase_error(caim.bluetooth_snapshots(iq, [-1, *LINE], slot=2e-6), GAINS) < 2
+
+
+def test_every_other_slot_of_a_real_log_is_taken_for_long_slots(shared_data):
+    warnings.filterwarnings("ignore", "dropped")
+    iq = np.load(shared_data / "ble" / "breakroom_raw.npz")["iq"][0, 0]
+    short = caim.bluetooth_capture(iq, range(-1, 32), slot=None)
+    long = caim.bluetooth_capture(iq[:, np.r_[0:8, 9:82:2]], np.r_[0:66:2] % 33 - 1, slot=None)
+    firsts = np.searchsorted(short.sequence, long.sequence)
+    cosines = [match(long.csi[:, 0, n], short.csi[:, 0, at]) for n, at in enumerate(firsts)]
+    assert len(cosines) > 30
+    assert np.median(cosines) > 0.95

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from synthetic_bluetooth import tone_packets
+from synthetic_bluetooth import GAINS, match, radio_packets, tone_packets
 
 import caim
 
@@ -91,3 +91,17 @@ def test_the_command_finds_the_bearing_of_each_window(run, tmp_path):
     )
     lines = run("estimate site.toml --packets 3 --workers 1 --json").out.splitlines()
     assert [json.loads(line)["bearing"] for line in lines] == pytest.approx([20, 20], abs=0.5)
+
+
+@pytest.mark.parametrize(("slot", "rate"), [(2, 1), (1, 1), (2, 4), (1, 3), (2, 0), (1, 0)])
+def test_logs_of_tis_tool_need_only_the_pattern(tmp_path, slot, rate):
+    iq = (900 * radio_packets(GAINS[:3], slot, rate, count=4)).round()
+    header = "pkt,sample_idx,rssi,ant_array,channel,i,q,slot_duration,sample_rate,filtering"
+    rows = [
+        [n, k, -50, 6, 9 + n, int(z.real), int(z.imag), slot, rate or 1, int(not rate)]
+        for (n, k), z in np.ndenumerate(iq)
+    ]
+    (tmp_path / "log.csv").write_text(table(header.split(","), rows))
+    capture = caim.read(tmp_path / "log.csv", pattern=[0, 1, 2])
+    assert match(capture.csi[:, 0], GAINS[:3]).min() > 0.99
+    assert set(capture.packet_frequency) == {2422e6, 2424e6, 2428e6, 2430e6}

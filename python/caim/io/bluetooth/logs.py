@@ -29,7 +29,7 @@ def snapshots_of(request: Request, raw: Capture) -> Capture:
     elif numbers.max() < _COUNTER_PERIOD:
         numbers = np.unwrap(numbers, period=_COUNTER_PERIOD).astype(np.int64)
     try:
-        switching = Switching(request.pattern, request.slot or 1e-6, request.polarisations or 1)
+        switching = Switching(request.pattern, request.slot, request.polarisations or 1)
         return without_tone(replace(raw, sequence=numbers), switching, request.note)
     except ValueError as error:
         raise request.error(str(error)) from None

@@ -20,6 +20,7 @@ from caim.io.bluetooth.switching import (
     as_slot,
     bluetooth_frequency,
 )
+from caim.io.bluetooth.timing import Timing, find_timing
 from caim.io.bluetooth.tone import Tones, fit_tones
 from caim.io.capture import Capture, with_packets
 
@@ -28,7 +29,7 @@ _DISAGREEMENT, _NOTICEABLE = 4, 0.02
 
 
 def bluetooth_snapshots(
-    iq: ArrayLike, pattern: Sequence[int], *, slot: float = 1e-6, polarisations: int = 1
+    iq: ArrayLike, pattern: Sequence[int], *, slot: float | None = 1e-6, polarisations: int = 1
 ) -> Complexes:
     """Turn the IQ samples of Bluetooth direction-finding packets into snapshots.
 
@@ -38,10 +39,12 @@ def bluetooth_snapshots(
 
     Args:
         iq: Complex (packets, samples), or real (packets, samples, 2). The first 8 samples are 1 us
-            apart, on element `pattern[0]`. Sample 7 + k follows sample 7 by `2 * k * slot`, on
-            element `pattern[k % len(pattern)]`.
+            apart, on element `pattern[0]`. The others are two slots apart, sample 7 + k on element
+            `pattern[k % len(pattern)]`. The pause between the two parts is told from the data,
+            and so is the oversampling of TI's radios.
         pattern: Elements, counted from 0. -1 marks an antenna that is no part of the array.
-        slot: Seconds of one switching or sampling slot: 1e-6 or 2e-6.
+        slot: Seconds of one switching or sampling slot: 1e-6 or 2e-6. None tells it from the
+            packets, and a slot that they contradict gives a warning.
         polarisations: With 2, `pattern` counts ports, and element n has ports 2 n and 2 n + 1.
 
     Returns:
@@ -63,7 +66,7 @@ def bluetooth_capture(
     pattern: Sequence[int],
     *,
     channel: ArrayLike | None = None,
-    slot: float = 1e-6,
+    slot: float | None = 1e-6,
     polarisations: int = 1,
 ) -> Capture:
     """`bluetooth_snapshots`, with the frequency and the packet of each snapshot.
@@ -81,7 +84,8 @@ def bluetooth_capture(
         >>> capture.csi.shape, (capture.packet_frequency / 1e6).tolist()
         ((2, 1, 2), [2402.0, 2480.0])
     """
-    switching = Switching(as_pattern(pattern), as_slot(slot), as_polarisations(polarisations))
+    slot = None if slot is None else as_slot(slot)
+    switching = Switching(as_pattern(pattern), slot, as_polarisations(polarisations))
     packets, notes = _as_packets(iq), list[str]()
     raw = Capture(packets.T[:, None], sequence=np.arange(len(packets)), format="bluetooth")
     if channel is not None:
@@ -100,12 +104,12 @@ def bluetooth_capture(
 def without_tone(raw: Capture, switching: Switching, notify: Callable[[str], None]) -> Capture:
     """Snapshots from a capture whose first axis holds each packet's samples."""
     iq = raw.csi[:, 0].T.astype(complex)
-    microseconds, switches = switching.schedule(iq.shape[1])
     rows = np.flatnonzero(np.isfinite(iq).all(axis=1) & iq.any(axis=1))
     if not rows.size:
         raise ValueError("every packet is all zero or holds NaN; check the log")
-    tones = _tones(iq[rows], switching.pattern, microseconds, switches, notify)
-    saturated = are_saturated(iq[rows], tones.misfit)
+    timing, tones, doubt = _tones(iq[rows], switching, notify)
+    bursts = iq[rows][:, timing.columns]
+    saturated = are_saturated(bursts.reshape(len(rows), -1), tones.misfit)
     corrupt = are_corrupt(tones.misfit) & ~saturated
     kept = ~(saturated | corrupt)
     causes = {
@@ -115,11 +119,15 @@ def without_tone(raw: Capture, switching: Switching, notify: Callable[[str], Non
     }
     listing = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
     if not kept.any():
-        raise ValueError(f"no packet is usable: {listing}")
+        raise ValueError(f"no packet is usable: {listing}{doubt and '; '}{doubt}")
+    if doubt:
+        notify(doubt)
     if listing:
         notify(f"dropped {len(iq) - kept.sum():,} of {len(iq):,} packets: {listing}")
-    steady = iq[rows[kept]] * np.exp(-2j * np.pi * np.outer(tones.frequency[kept], microseconds))
-    weights = _sweep_weights(switching, switches)
+    turns = np.outer(tones.frequency[kept], timing.microseconds)
+    # The tone turns alike within every burst, so their means keep the phases between elements.
+    steady = bursts[kept].mean(axis=1) * np.exp(-2j * np.pi * turns)
+    weights = _sweep_weights(switching, timing.switches)
     csi = np.tensordot(weights, steady, (2, 1)).transpose(0, 2, 1).reshape(len(weights), 1, -1)
     origins = np.repeat(rows[kept], weights.shape[1])
     return replace(with_packets(replace(raw, csi=raw.csi[:1]), origins), csi=csi)
@@ -139,30 +147,32 @@ def _as_packets(iq: ArrayLike) -> Complexes:
 
 
 def _tones(
-    iq: Complexes,
-    pattern: tuple[int, ...],
-    microseconds: Integers,
-    switches: Integers,
-    notify: Callable[[str], None],
-) -> Tones:
-    """Fit by element or, if visits to one element disagree, by place in the pattern."""
-    scaled = iq / np.abs(iq).max(axis=1, keepdims=True)
-    scaled /= np.sqrt(np.mean(np.abs(scaled) ** 2, axis=1, keepdims=True))
-    places = switches % len(pattern)
-    ports = np.array(pattern)[places]
-    antennas = np.where(ports == UNUSED, UNUSED - places, ports)
-    by_element = fit_tones(scaled, microseconds, antennas)
-    if len(np.unique(antennas)) == len(np.unique(places)):
-        return by_element
-    by_place = fit_tones(scaled, microseconds, places)
-    joint, apart = (float(np.median(tones.misfit)) for tones in (by_element, by_place))
-    if joint < max(_NOTICEABLE, _DISAGREEMENT * apart):
-        return by_element
-    notify(
-        "samples that pattern puts on one element disagree; check it, and if they are an "
-        "element's two ports, number them apart and pass polarisations=2"
-    )
-    return by_place
+    iq: Complexes, switching: Switching, notify: Callable[[str], None]
+) -> tuple[Timing, Tones, str]:
+    """`find_timing` by element; if visits to one disagree, fit by place in the pattern instead."""
+    pattern = np.array(switching.pattern)
+    places = np.arange(len(pattern))
+    antennas = np.where(pattern == UNUSED, UNUSED - places, pattern)
+
+    def fit(timing: Timing, switches: Integers, labels: Integers = antennas) -> Tones:
+        scaled = iq[:, timing.columns[(timing.burst - 1) // 2]] / np.abs(iq).max(axis=1)[:, None]
+        # The slots of a wrong timing may all be silent.
+        scaled[~scaled.any(axis=1), 0] = 1
+        scaled /= np.sqrt(np.mean(np.abs(scaled) ** 2, axis=1, keepdims=True))
+        return fit_tones(scaled, timing.microseconds, labels[switches % len(labels)])
+
+    timing, tones, doubt = find_timing(iq.shape[1], switching, fit)
+    visited = antennas[: timing.switches[-1] + 1]
+    if len(set(visited)) < len(visited):
+        by_place = fit(timing, timing.switches, places)
+        joint, apart = (float(np.median(each.misfit)) for each in (tones, by_place))
+        if joint >= max(_NOTICEABLE, _DISAGREEMENT * apart):
+            notify(
+                "samples that pattern puts on one element disagree; check it, and if they are an "
+                "element's two ports, number them apart and pass polarisations=2"
+            )
+            tones = by_place
+    return timing, tones, doubt
 
 
 def _sweep_weights(switching: Switching, switches: Integers) -> Floats:

@@ -1,4 +1,4 @@
-"""When each sample of a constant tone extension is taken, and on which antenna."""
+"""How a receiver switches its antennas during a constant tone extension, and its channels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caim._checks import as_count, as_finite
-from caim._types import Floats, Integers
+from caim._types import Floats
 
 REFERENCE_SAMPLES = 8
-# The standard allows 82 samples; receivers that oversample log more.
-MAX_PACKET_SAMPLES = 320
 UNUSED = -1
 
 
@@ -20,7 +18,7 @@ class Switching:
     """A receiver's antenna switching; `caim.bluetooth_snapshots` documents the fields."""
 
     pattern: tuple[int, ...]
-    slot: float = 1e-6
+    slot: float | None = None
     polarisations: int = 1
 
     def __post_init__(self) -> None:
@@ -31,18 +29,6 @@ class Switching:
                 f"pattern never visits element {missing[0]}; number the elements from 0 in the "
                 "array's order, not by the switch's codes, and give -1 for a sample to leave out"
             )
-
-    def schedule(self, samples: int) -> tuple[Integers, Integers]:
-        """Each sample's time in microseconds, and how many switches came before it."""
-        needed = REFERENCE_SAMPLES + max(map(self.pattern.index, set(self.pattern) - {UNUSED}))
-        if not needed <= samples <= MAX_PACKET_SAMPLES:
-            raise ValueError(
-                f"packets have {samples} samples, but the reference period and this pattern take "
-                f"{needed} to {MAX_PACKET_SAMPLES}; give (packets, samples), and check the pattern"
-            )
-        index = np.arange(samples)
-        switches = np.maximum(index - (REFERENCE_SAMPLES - 1), 0)
-        return index + switches * (round(2e6 * self.slot) - 1), switches
 
 
 def as_pattern(value: Any) -> tuple[int, ...]:
