@@ -79,23 +79,29 @@ def feitcsi(matrix, clock=0, modulation=2, width=0):
 
 
 def usrp_matrix(matrix, version):
-    by_stream = matrix.swapaxes(1, 2)
-    head = HT20.astype("<i2").tobytes() + b"BBv2\3" + struct.pack("<3Q", *by_stream.shape)
+    """The bytes that the stated size counts, and those after them."""
+    by_stream, numbers = matrix.swapaxes(1, 2), HT20.astype("<i2").tobytes()
     tags, dtype = (b"CF\x20C", "<c8") if version > 5 else (b"CD\x40C", "<c16")
-    return head + tags + by_stream.astype(dtype).tobytes("F")
+    if version < 7:
+        head = numbers + b"BBv2\3" + struct.pack("<3Q", *by_stream.shape)
+        return head + tags + by_stream.astype(dtype).tobytes("F"), b""
+    # Two estimates of one frame, and a timing offset for each.
+    both = np.stack([by_stream, -by_stream], axis=3).astype(dtype)
+    head = b"BBv2\4" + struct.pack("<4Q", *both.shape)
+    return head + tags + both.tobytes("F"), numbers + struct.pack("<H2I", 2, 0, 80)
 
 
 def picoscenes(
     matrix, device, clock=0, antennas=(0, 1, 2), version=4, *, form=1, megahertz=20, **frame
 ):
     pack = {0x9300: atheros_matrix, 0x5300: intel_matrix, 0x2100: ax_matrix}
-    payload = usrp_matrix(matrix, version) if device == 0x1234 else pack[device](matrix)
+    payload, rest = (pack[device](matrix), b"") if device in pack else usrp_matrix(matrix, version)
     tones, count, streams = matrix.shape
     csi = struct.pack("<HHBbHQ", version, device, 0, form, megahertz, 5_200_000_000)
     csi += struct.pack("<Q?", 5_200_000_000, False) * (version > 4)
     csi += struct.pack("<QI", 20_000_000, 312_500)
     csi += struct.pack("<H3BHB", tones, streams, count, 0, 1, chain_order(antennas))
-    csi += struct.pack("<hI", 0, len(payload)) + payload
+    csi += struct.pack("<hI", 0, len(payload)) + payload + rest
     segments = {b"RxSBasic\0": struct.pack("<HHQ16x", 1, device, clock), b"CSI\0": csi}
     return picoscenes_frame(segments, clock, **frame)
 

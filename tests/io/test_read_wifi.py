@@ -161,6 +161,7 @@ def test_picoscenes_versions_agree(load, device, version, frame_version):
     options = {"version": version, "frame_version": frame_version}
     new = load(*(make.picoscenes(truth, device, t, **options) for t in (5, 6)), stream=1)
     assert_array_equal(new.csi[..., :1], load(make.picoscenes(truth, device), stream=1).csi)
+    assert_array_equal(new.offsets, 312_500 * (HT20[IS_DATA] if device == 0x2100 else HT20))
     assert (new.carrier, new.sequence.tolist()) == (5.2e9, [5, 6])
     assert new.transmitter.tolist() == ["00:16:ea:12:34:56"] * 2
 

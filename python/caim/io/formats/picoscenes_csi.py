@@ -152,11 +152,11 @@ def _older_card(header: _Header) -> tuple[tuple[int, ...], int]:
 
 
 def _usrp_matrix(header: _Header, payload: bytes) -> tuple[bytes, tuple[bytes, str]]:
-    """The first matrix, and the subcarrier numbers before it with its sample type.
+    """The first matrix, and its subcarrier numbers with its sample type.
 
-    The matrix is found by its own signature, as later versions may put more fields before it.
+    The numbers come before the matrices until version 6, and after them from version 7.
     """
-    start = payload.index(b"BBv", 2 * header.tones)
+    start = 0 if payload.startswith(b"BBv") else payload.index(b"BBv", 2 * header.tones)
     dimension_bytes = {b"1": 4, b"2": 8}[payload[start + 3 : start + 4]]
     tags = start + 5 + payload[start + 4] * dimension_bytes
     dtype = _MATRIX_TYPES.get(payload[tags : tags + 4])
@@ -165,6 +165,9 @@ def _usrp_matrix(header: _Header, payload: bytes) -> tuple[bytes, tuple[bytes, s
     samples = header.antennas * (header.streams + header.extra_streams) * header.tones
     size = samples * np.dtype(dtype).itemsize
     data = payload[tags + 4 : tags + 4 + size]
-    if len(data) < size or payload[start + 5 : start + 7] != header.tones.to_bytes(2, "little"):
+    numbers = payload[0 if start else header.size :][: 2 * header.tones]
+    is_whole = len(data) == size and len(numbers) == 2 * header.tones
+    is_whole &= bool(start) or header.size >= tags + 4 + size
+    if not is_whole or payload[start + 5 : start + 7] != header.tones.to_bytes(2, "little"):
         raise ValueError("the matrix does not fit its header")
-    return data, (payload[: 2 * header.tones], dtype)
+    return data, (numbers, dtype)
