@@ -274,6 +274,18 @@ def test_nexmon_keeps_only_the_band_that_frames_fill(load, tones, kept, lowest):
     assert_allclose(np.abs(capture.csi), 1000, atol=1)
 
 
+@pytest.mark.parametrize("frames", [3, 700])
+def test_nexmon_builds_that_write_i_first_are_doubted_once(load, frames):
+    def capture(bins, **header):
+        return load(make.pcap([(t, make.nexmon(bins, t, **header)) for t in range(frames)]))
+
+    bins = delayed(wifi.tones("legacy", 20), 64, 200e-9)
+    swapped = bins.imag + 1j * bins.real
+    with pytest.warns(CaimWarning, match="I and Q may be swapped"):
+        assert len(capture(swapped, magic=b"\x11" * 4).notes) == 1
+    assert capture(bins, magic=b"\x11" * 4).notes == capture(swapped).notes == ()
+
+
 def test_nexmon_chip_names(load):
     known, unknown = (make.pcap([(0, make.nexmon(counts(64), 1, chip=code))]) for code in (101, 77))
     assert_array_equal(load(unknown, chip="BCM43455c0").csi, load(known).csi)

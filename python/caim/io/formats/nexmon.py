@@ -28,6 +28,8 @@ _EMPTY = 0.02
 _STATUS_BINS = (0, 1, 2)
 # Subcarriers beside a wide frame's centre that only non-legacy frames use.
 _SEAMS = np.r_[-5:-2, 3:6]
+# So many frames show whether I and Q are in the right order, if this share has positive delays.
+_ORDER_FRAMES, _ORDER_SHARE = 32, 0.75
 
 recognise = pcap.recognise
 
@@ -55,6 +57,8 @@ class NexmonParser(pcap.PcapParser):
         self.joiner = Joiner(_BURST)
         self._chip = request.chip and choose(request.chip, CHIPS, f"chip for {request.path}:")
         self._streams: set[int] = set()
+        self._are_delayed: list[bool] = []
+        self._is_order_judged = self._has_ended = False
 
     def is_report(self, payload: bytes) -> bool:
         """Whether a datagram is a whole report.
@@ -86,6 +90,7 @@ class NexmonParser(pcap.PcapParser):
     def finish(self) -> None:
         """Close the last frame."""
         super().finish()
+        self._has_ended = True
         self.joiner.expire(math.inf)
         if self._streams and self.stream not in self._streams:
             raise self.request.error(
@@ -103,7 +108,26 @@ class NexmonParser(pcap.PcapParser):
             data = b"".join([report.samples for report in frame])
             clock = min([report.microseconds for report in frame])
             packets.append(Packet(kind, data, self.stream + 1, clock, control >> 4))
+        if not self._is_order_judged:
+            self._judge_order(packets)
         return packets
+
+    def _judge_order(self, packets: list[Packet]) -> None:
+        """Builds with the early header write I or Q first, and only the delays hint at which."""
+        votes = self._are_delayed
+        for kind, data, *_ in packets:
+            chip, firmware, band = kind.layout
+            if firmware == "early" and chip not in _FLOATS and len(votes) < _ORDER_FRAMES:
+                csi = self.unpack(kind, np.frombuffer(data, np.uint8)[None])
+                steps = (csi[..., 1:] * csi[..., :-1].conj())[..., np.diff(_tones(band, "")) == 1]
+                votes.append(bool(steps.sum().imag < 0))
+        self._is_order_judged = len(votes) == _ORDER_FRAMES or self._has_ended
+        if self._is_order_judged and sum(votes) < _ORDER_SHARE * len(votes):
+            self.request.note(
+                "its delays are not positive, so I and Q may be swapped, as by nexmon_csi's branch "
+                "pi-4.19.97, which mirrors bearings; check with a source at a known bearing, and "
+                "if so conjugate the samples, or reverse the site file's sign"
+            )
 
     def offsets(self, kind: Kind) -> Floats:
         """The data subcarriers of the band that the frames fill."""
