@@ -1,5 +1,7 @@
 """Wi-Fi capture formats, on files written here."""
 
+import base64
+
 import numpy as np
 import pytest
 import synthetic_captures as make
@@ -362,6 +364,48 @@ def test_esp32_bin_orders_among_other_log_lines(load, espressif, secondary):
     assert (capture.carrier, len(capture.offsets)) == (2437e6, 52 if secondary else 51)
     expected = 100 * np.exp(-2j * np.pi * capture.offsets * 50e-9)
     assert_allclose(capture.csi[0, :, 0], expected, atol=1.5)
+
+
+RADAR = (
+    "type,sequence,timestamp,taget_seq,target,mac,rssi,rate,sig_mode,mcs,bandwidth,smoothing,"
+    "not_sounding,aggregation,stbc,fec_coding,sgi,noise_floor,ampdu_cnt,channel,secondary_channel,"
+    "local_timestamp,ant,sig_len,rx_state,agc_gain,fft_gain,len,first_word,data\n"
+)
+RADAR_HEADERS = {
+    "console": RADAR,
+    "older": RADAR.replace("agc_gain,fft_gain,", ""),
+    "viewer": RADAR.replace("channel,secondary_channel", "channel_primary,channel_secondary"),
+}
+
+
+@pytest.mark.parametrize("header", RADAR_HEADERS)
+@pytest.mark.parametrize(("has_header", "is_base64"), [(1, 0), (0, 0), (1, 1), (0, 1)])
+@pytest.mark.parametrize(
+    ("tones", "size", "secondary"),
+    [
+        (np.r_[-26:0, 1:27], 104, 0),
+        (np.r_[-26:0, 1:27], 328, 2),
+        (HT20, 112, 0),
+        (np.r_[-58:-1, 2:59], 456, 1),
+    ],
+)
+def test_esp32_radar_rows(load, header, has_header, is_base64, tones, size, secondary):
+    truth = counts(size // 2)
+    values = np.stack([truth.imag, truth.real], axis=1).astype(np.int8).ravel()
+    data = base64.b64encode(values.tobytes()).decode() if is_base64 else f'"{values.tolist()}"'
+    rows = [
+        f"csi> CSI_DATA,{t},9,0,walk,1a:00:00:00:00:07,-40,11,{'0,' * 9}-95,0,1,{secondary},{t},"
+        f"0,50,0,{'20,4,' * (header != 'older')}{size},0,{data}\r\nRADAR_DADA,1,2,0.5\r\n"
+        for t in (100, 300, 400)
+    ]
+    rows[2] = rows[2][:-40]
+    with pytest.warns(CaimWarning, match="skipped 1 rows that are cut off"):
+        capture = load("".join([RADAR_HEADERS[header] * has_header, *rows]).encode())
+    valid = (tones != 1) | (size != 104)
+    assert_array_equal(capture.offsets, 312_500 * tones[valid])
+    assert_array_equal(capture.csi[0, :, 1], truth[: len(tones)][valid])
+    assert capture.carrier == (2422e6 if size == 456 else 2412e6)
+    assert_allclose(capture.timestamps, [100e-6, 300e-6])
 
 
 def test_esp32_logs_that_were_edited_say_what_is_wrong(load):

@@ -1,5 +1,6 @@
 """Serial logs of the ESP32 CSI Tool (Hernandez and Bulut) and of Espressif's esp-csi."""
 
+import binascii
 import codecs
 import re
 from array import array
@@ -20,6 +21,12 @@ from caim.io.request import Request
 # rows, with one training field.
 _LONG_ROW = {"mac": 2, "channel": 16, "secondary_channel": 17, "local_timestamp": 18}
 _SHORT_ROW = {"mac": 2, "channel": 8, "local_timestamp": 9, "len": 12, "first_word": 13}
+# The radar example has three more fields before the address, and 28 or 30 in all.
+_RADAR_ROW = {name: place + 3 for name, place in _LONG_ROW.items()} | {"len": -3}
+_RADAR_WIDTHS = (28, 30)
+# What its viewer calls them in the files that it saves.
+_SYNONYMS = {"channel_primary": "channel", "channel_secondary": "secondary_channel"}
+_BASE64 = re.compile(r'(?<=[,;\t|])"?([A-Za-z0-9+/]{136,}={0,2})"?(?=\s*$)', re.MULTILINE)
 _MARKER = "CSI_DATA"
 _COLOUR_CODE = re.compile("\x1b\\[[0-9;]*m")
 _MAX_LINE = 2**16
@@ -36,6 +43,13 @@ _FIELDS = {
     **dict.fromkeys((114, 228), (57, "ht", 20)),
     **dict.fromkeys((234, 468), (117, "ht", 40)),
     490: (245, "he", 20),
+}
+# A radar row's values -> the generation and MHz of its first field, which has no null subcarriers.
+_RADAR_FIELDS = {
+    **dict.fromkeys((104, 216, 328, 552), ("legacy", 20)),
+    **dict.fromkeys((112, 224), ("ht", 20)),
+    **dict.fromkeys((228, 456), ("ht", 40)),
+    484: ("he", 20),
 }
 # Few values recur, and looking them up is faster than parsing them.
 _value = lru_cache(maxsize=1024)(int)
@@ -57,7 +71,8 @@ class _Layout(NamedTuple):
 
 def recognise(head: bytes) -> bool:
     """Whether the text has a row of CSI."""
-    return is_text(head) and "[" in (text := preview(head)) and _MARKER in text.upper()
+    text = preview(head) if is_text(head) else ""
+    return _MARKER in text.upper() and ("[" in text or bool(_BASE64.search(text)))
 
 
 def read(request: Request) -> Capture:
@@ -125,15 +140,18 @@ class Esp32Parser(Parser):
 
     def _parse_line(self, line: str) -> None:
         line = _COLOUR_CODE.sub("", line).lstrip("\ufeff")
+        if "]" not in line[-8:]:
+            line = _BASE64.sub(_as_list, line)
         if "[" not in line and re.search(r"\bmac\b", line, re.IGNORECASE):
-            columns = {name.lower(): place for place, name in enumerate(_fields(line))}
+            names = [name.lower() for name in _fields(line)]
+            columns = {_SYNONYMS.get(name, name): place for place, name in enumerate(names)}
             if "mac" in columns:
                 self._columns = columns
         elif rows := (upper := line.upper()).count(_MARKER):
             # A serial monitor's own text may come before the row, or a row that was cut off.
             self.skipped += rows - 1
             self._has_rows = True
-            is_usual = self._columns.get("mac", 2) == 2 and self._columns.get("type", 0) == 0
+            is_usual = self._columns.get("type", self._columns.get("mac", 2) - 2) == 0
             try:
                 self.packets.append(self._packet(upper[_row_start(upper) if is_usual else 0 :]))
             except VariantError as variant:
@@ -150,6 +168,8 @@ class Esp32Parser(Parser):
         fields = _fields(row[:opening] + row[closing + 1 :])
         is_short = "fft_gain" in self._columns or len(fields) <= _LONG_ROW["local_timestamp"]
         places = _SHORT_ROW if is_short and "secondary_channel" not in self._columns else _LONG_ROW
+        if "taget_seq" in self._columns or (len(fields) in _RADAR_WIDTHS and ":" in fields[5]):
+            places = _RADAR_ROW
         texts = {name: fields[self._columns.get(name, place)] for name, place in places.items()}
         address = bytes.fromhex(texts.pop("mac").replace(":", ""))
         numbers = {name: _number(name, text) for name, text in texts.items()}
@@ -157,6 +177,8 @@ class Esp32Parser(Parser):
             raise ValueError("out of range")
         if places is _SHORT_ROW:
             layout, samples = _short_field(values, numbers["len"], bool(numbers["first_word"]))
+        elif places is _RADAR_ROW:
+            layout, samples = _radar_field(values, numbers["len"], numbers["secondary_channel"] > 0)
         else:
             layout, samples = _legacy_field(values, bool(numbers["secondary_channel"]))
         carrier, caveat = wifi.channel_carrier(numbers["channel"]), ""
@@ -173,6 +195,13 @@ def _number(name: str, text: str) -> int:
         return int(text.removesuffix(".0"))
     except ValueError:
         raise _FieldError(f"{name} is {text[:20]!r}, not plain digits") from None
+
+
+def _as_list(found: re.Match[str]) -> str:
+    """Base64 as the decimal list that it stands for; a cut-off one comes out too short."""
+    digits = found[1].rstrip("=")
+    values = array("b", binascii.a2b_base64(digits[: len(digits) - (len(digits) % 4 == 1)] + "=="))
+    return f'"{values.tolist()}"'
 
 
 def _row_start(line: str) -> int:
@@ -202,6 +231,23 @@ def _legacy_field(values: list[str], has_secondary: bool) -> tuple[_Layout, Inte
         raise VariantError("rows of amplitudes or phases alone; log the raw CSI")
     layout = _Layout(_LEGACY_BINS, "legacy", 20, centred=has_secondary, spoilt=True)
     return layout, _samples(values, _LEGACY_BINS)
+
+
+def _radar_field(values: list[str], stated: int, has_secondary: bool) -> tuple[_Layout, Integers]:
+    """The radar example sorts the subcarriers, and keeps the legacy field's invalid first word."""
+    if len(values) != stated:
+        raise ValueError("values are missing")
+    if stated not in _RADAR_FIELDS:
+        if stated < 2 * _LEGACY_BINS:
+            raise VariantError(f"radar rows of {stated} values; set csi_output_type to LLTF")
+        return _legacy_field(values, has_secondary)
+    generation, megahertz = _RADAR_FIELDS[stated]
+    tones = wifi.tones(generation, megahertz)
+    bins = 2 * int(tones[-1]) + 1
+    samples = np.zeros((bins, 2), np.int16)
+    samples[tones] = _samples(values, len(tones)).reshape(-1, 2)
+    spoilt = generation == "legacy" and not has_secondary
+    return _Layout(bins, generation, megahertz, centred=False, spoilt=spoilt), samples.ravel()
 
 
 def _short_field(values: list[str], stated: int, spoilt: bool) -> tuple[_Layout, Integers]:
