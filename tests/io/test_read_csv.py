@@ -125,6 +125,10 @@ def test_a_legacy_code_page_is_noted(load):
         ("amplitude,rssi\n1,2\n3,4\n", "none of its columns"),
         ("ant0,ant1\n1,2\n3,4\n", "real-valued"),
         (LONG + LONG.splitlines()[1], "line 10: .* same antenna, subcarrier and packet"),
+        (LONG.replace("10,1,2400", "10,1,"), "line 7: it has no frequency"),
+        (LONG.replace("10,1,2400", "10,1,240"), "misspelt names, first in line 7"),
+        ("packet,freq,a,b\n0,1e9,1i,2i\n1,n/a,3i,4i\n", "line 3: it has no frequency"),
+        ("subcarrier,freq,a,b\n0,1e9,1i,2i\n1,,3i,4i\n", "line 3: it has no frequency"),
         ("antenna,subcarrier,csi\n,0,1+1j\n0,1,1+2j\n", "line 2: its 'antenna' is empty"),
         ("re;im\n126;1.003\n", "line 2: the point in '1.003' may mark decimals or thousands"),
         ("re;im\n126;1,003\n", "decimals or thousands"),
@@ -143,6 +147,14 @@ def test_the_decimal_option_settles_thousands(load, mark, other):
     text = f"re;im\n126;-1{mark}003\n"
     assert load(text, decimal=mark).csi.item() == 126 - 1.003j
     assert load(text, decimal=other).csi.item() == 126 - 1003j
+
+
+def test_an_empty_cell_is_filled_from_its_peers_or_named(load):
+    text = "packet,subcarrier,freq,seq,csi\n0,0,,,1i\n0,1,2e9,7,2i\n1,0,1e9,8,3i\n1,1,2e9,8,4i\n"
+    capture = load(text)
+    assert (capture.frequency.tolist(), capture.sequence.tolist()) == ([1e9, 2e9], [7, 8])
+    with pytest.warns(CaimWarning, match="line 4: it has no sequence"):
+        assert load(text.replace(",8,", ",,")).sequence is None
 
 
 def test_numbered_columns_may_be_split(load):

@@ -64,7 +64,7 @@ def _read_named(request: Request, table: Table, columns: Columns) -> Capture:
     if not keys and any("*" in str(axis) for axis in request.axes or ()):
         described = {quantity: Variable.of(values) for quantity, values in facts.items()}
         return capture_from(request, {"csi": Variable.of(samples), **described})
-    places = _places(request, columns, keys, facts, len(samples))
+    places = _places(request, columns, keys, facts, lines)
     shape = tuple(int(places[role].max()) + 1 for role in AXIS_ORDER)
     request.check_samples(shape)
     cells = np.broadcast_to(
@@ -84,8 +84,10 @@ def _read_named(request: Request, table: Table, columns: Columns) -> Capture:
     csi.flat[cells] = samples
     whole = np.asarray(filled.all(axis=(0, 1)))
     if not whole.any():
-        antennas = np.broadcast_to(places["antenna"], samples.shape)[:, 0]
-        rarest = lines[np.bincount(antennas)[antennas].argmin()]
+        # A misspelt antenna or frequency has fewer rows than the others.
+        antennas, subcarriers, _ = np.unravel_index(cells[:, 0], shape)
+        peers = np.bincount(antennas)[antennas] * np.bincount(subcarriers)[subcarriers]
+        rarest = lines[peers.argmin()]
         raise request.error(
             f"no packet has a row for each of its {shape[0]} antennas and {shape[1]} subcarriers; "
             f"look for missing rows and misspelt names, first in line {rarest}"
@@ -96,9 +98,19 @@ def _read_named(request: Request, table: Table, columns: Columns) -> Capture:
     for quantity, values in facts.items():
         role = "subcarrier" if quantity == "frequency" and shape[1] > 1 else "packet"
         index, spread = np.broadcast_arrays(places[role], values[:, None])
-        # Each subcarrier or packet takes the value in its first row.
-        firsts = spread.flat[np.unique(index, return_index=True)[1]]
-        variables[quantity] = Variable.of(firsts[whole] if role == "packet" else firsts)
+        # Each subcarrier or packet takes the value in its first row that has one.
+        order = np.argsort(~np.isfinite(spread), axis=None, kind="stable")
+        firsts = order[np.unique(index.flat[order], return_index=True)[1]]
+        firsts = firsts[whole] if role == "packet" else firsts
+        known = np.isfinite(spread.flat[firsts])
+        if known.any() and not known.all():
+            line = lines[firsts[known.argmin()] // spread.shape[1]]
+            problem = f"line {line}: it has no {quantity}"
+            if quantity == "frequency":
+                raise request.error(f"{problem}; fill it in")
+            request.note(f"{problem}, so that column is ignored")
+        else:
+            variables[quantity] = Variable.of(spread.flat[firsts])
     frequency = "frequency" if isinstance(request.frequency, str) else request.frequency
     return capture_from(replace(request, axes=AXIS_ORDER, frequency=frequency), variables)
 
@@ -158,10 +170,10 @@ def _places(
     columns: Columns,
     keys: dict[str, Integers],
     facts: dict[str, Floats],
-    rows: int,
+    lines: list[int],
 ) -> dict[str, Integers]:
     """Each sample's antenna, subcarrier and packet, broadcastable to (rows, columns)."""
-    places = {role: ranks[:, None] for role, ranks in keys.items()}
+    places, rows = {role: ranks[:, None] for role, ranks in keys.items()}, len(lines)
     for role in AXIS_ORDER:
         if role not in places and all(role in label for label in columns.labels):
             numbers = [label[role] for label in columns.labels]
@@ -179,6 +191,8 @@ def _places(
             )
         places[across] = np.arange(len(columns.values))[None]
     if "subcarrier" not in places and "frequency" in facts:
+        if (known := np.isfinite(facts["frequency"])).any() and not known.all():
+            raise request.error(f"line {lines[known.argmin()]}: it has no frequency; fill it in")
         ranks = np.unique(facts["frequency"], return_inverse=True)[1]
         if down == "subcarrier" or _is_wideband(request, keys, facts, ranks):
             places["subcarrier"] = ranks[:, None]
