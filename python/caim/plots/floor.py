@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from caim._types import Floats
 from caim.arrays import Array
-from caim.calibration.model import CalibrationLike
+from caim.calibration.model import CalibrationLike, as_calibration
 from caim.errors import holding_notes
 from caim.estimation.warnings import point_text
-from caim.geometry import azimuth_of, direction, wrap_angle
+from caim.geometry import direction
 from caim.observations import Csi, Frequency, as_arrays
+from caim.picture import Picture
+from caim.plots.backdrop import draw_picture
 from caim.plots.canvas import BLUE, COLOURS, GREEN, GREY, RED, new_figure
 from caim.plots.names import name_labels
 from caim.position.likelihood import likelihood_map
+from caim.position.rays import as_mounted, ray_of
 from caim.region import Region, RegionLike, as_region
 from caim.results import CHI_SQUARE_95, Estimate, Fix, LikelihoodMap
 
@@ -31,11 +34,12 @@ MOST_LAYOUTS = 6
 def floor_plan(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     fix: Fix | Sequence[Fix],
     *,
     truth: ArrayLike | None = None,
     calibration: CalibrationLike = None,
+    picture: Picture | None = None,
 ) -> Any:
     """Draw the arrays, their rays and the 95 % ellipse of a fix, or of several.
 
@@ -44,21 +48,24 @@ def floor_plan(
         fix: Its result, or those of `locate_sources`. One fix is drawn over the `caim` likelihood
             at its height, beside a detail.
         truth: A position, or several.
+        picture: A floor plan to lie under it, such as the `picture` of `read_site`.
 
     Returns:
         A matplotlib figure, for `save`.
     """
-    listed, fixes = as_arrays(arrays), [fix] if isinstance(fix, Fix) else list(fix)
+    listed = as_mounted(as_arrays(arrays), as_calibration(calibration))
+    fixes = [fix] if isinstance(fix, Fix) else list(fix)
     truths = np.empty((0, 2)) if truth is None else np.atleast_2d(np.asarray(truth, float))[:, :2]
     figure, alone = new_figure(11, 5.2), len(fixes) == 1 and fixes[0].detected
     views = figure.subplots(1, 2, width_ratios=[2.3, 1]) if alone else [figure.subplots()]
     plan = views[0]
-    draw_frame(plan, listed, fixes[0].region if fixes else None)
+    draw_frame(plan, listed, fixes[0].region if fixes else None, picture)
     detected = [each for each in fixes if each.detected]
     if alone:
         with holding_notes():
             mapped = partial(likelihood_map, arrays, csi, frequency, calibration=calibration)
             _shade(plan, views[1], mapped, fixes[0], truths)
+        draw_picture(views[1], picture)
         plan.set_title(f"Position {point_text(fixes[0].position)} m by {fixes[0].method}")
     else:
         plan.set_title(
@@ -77,11 +84,16 @@ def _shade(
     plan: Any, zoom: Any, mapped: Callable[..., LikelihoodMap], fix: Fix, truths: Floats
 ) -> None:
     """Draw the log-likelihood over the floor, and round the fix."""
+    from matplotlib import colormaps, colors
+
     x, y, z = fix.position
     shown = np.vstack([ellipse(fix.position, fix.covariance), truths, [x, y]])
     reach = 1.5 * np.nanmax(np.abs(shown - [x, y])) or np.ptp(fix.region[:2], axis=1).max() / 30
     floor = Region(np.vstack([fix.region[:2], [z, z]]))
-    style: dict[str, Any] = {"cmap": "Blues", "vmax": 0, "alpha": 0.75, "origin": "lower"}
+    # Clear where the source is unlikely, so that a picture shows through.
+    blues = colormaps["Blues"](np.linspace(0.3, 1, 256))
+    blues[:, 3] = np.linspace(0, 0.75, 256)
+    style: dict[str, Any] = {"cmap": colors.ListedColormap(blues), "vmax": 0, "origin": "lower"}
     for axes, box in ((plan, floor), (zoom, floor.around(fix.position, reach))):
         step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
         logs = mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
@@ -101,9 +113,7 @@ def _mark(axes: Any, arrays: Sequence[Array], fix: Fix, number: int | None) -> N
     """Draw a fix with its rays. One of several has a colour, and only the rays that agree."""
     colour = "black" if number is None else COLOURS[number % len(COLOURS)]
     for array, own, agrees in zip(arrays, fix.own_angles, fix.agree, strict=True):
-        offset, heard = fix.position - array.centre, own + array.orientation
-        rays = np.array([heard, array.mirrored(heard)])
-        ray = rays[np.abs(wrap_angle(rays - azimuth_of(offset))).argmin()]
+        offset, ray = fix.position - array.centre, ray_of(array, own, fix)
         if number is None and np.isfinite(own):
             _ray(
                 axes, array, ray, *(("-", GREEN, "agrees") if agrees else ("--", RED, "disagrees"))
@@ -126,6 +136,7 @@ def site_plan(
     region: RegionLike | None = None,
     heard: Sequence[Estimate | None] = (),
     position: Floats | None = None,
+    picture: Picture | None = None,
 ) -> Any:
     """Draw where the arrays stand and face, and their numbered elements from above.
 
@@ -133,15 +144,20 @@ def site_plan(
         arrays, region: As in `locate`.
         heard: Each array's own `estimate`, drawn as a ray with its ambiguities.
         position: A point to mark.
+        picture: As in `floor_plan`.
 
     Returns:
         A matplotlib figure, for `save`.
     """
     listed = as_arrays(arrays)
     figure = new_figure(11, 6)
-    left, right = figure.subfigures(1, 2, width_ratios=[2.2, 1 + (len(listed) > 3) / 2])
+    # A locator has no elements to show.
+    shown = [index for index, array in enumerate(listed) if not array.is_locator][:MOST_LAYOUTS]
+    left, right, columns = figure, figure, 1 + (len(shown) > 3)
+    if shown:
+        left, right = figure.subfigures(1, 2, width_ratios=[2.2, (1 + columns) / 2])
     plan = left.subplots()
-    draw_frame(plan, listed, None if region is None else as_region(region, listed).limits)
+    draw_frame(plan, listed, None if region is None else as_region(region, listed).limits, picture)
     for array, own in zip(listed, heard, strict=False):
         if own is not None and own.detected:
             _ray(plan, array, own.bearing, "-", GREEN, "heard")
@@ -151,17 +167,18 @@ def site_plan(
         plan.plot(*position[:2], "+", color="black", markersize=14, label="estimate")
     plan.set_title("Site from above; arrows show broadsides")
     draw_legend(plan)
-    shown, columns = listed[:MOST_LAYOUTS], 1 + (len(listed) > 3)
     labels, style = name_labels([array.name for array in listed])
-    for index, array in enumerate(shown):
-        axes = right.add_subplot(-(-len(shown) // columns), columns, index + 1)
-        _layout(axes, array)
+    for number, index in enumerate(shown, 1):
+        axes = right.add_subplot(-(-len(shown) // columns), columns, number)
+        _layout(axes, listed[index])
         axes.set_title(f"{labels[index]} (cm)", fontsize=9, **style)
     return figure
 
 
-def draw_frame(axes: Any, arrays: Sequence[Array], region: Floats | None) -> None:
-    """Draw the region and the arrays, and fix the limits round them."""
+def draw_frame(
+    axes: Any, arrays: Sequence[Array], region: Floats | None, picture: Picture | None
+) -> None:
+    """Draw the picture, the region and the arrays, and fix the limits round them."""
     points = np.array([array.centre[:2] for array in arrays])
     if region is not None:
         (x0, x1), (y0, y1) = region[:2]
@@ -171,7 +188,13 @@ def draw_frame(axes: Any, arrays: Sequence[Array], region: Floats | None) -> Non
     labels, style = name_labels([array.name for array in arrays])
     for label, array in zip(labels, arrays, strict=True):
         facing = direction(array.orientation, array.tilt)[:2]
-        axes.plot(*array.centre[:2], "s", color="black", markersize=6, zorder=4)
+        axes.plot(
+            *array.centre[:2],
+            "D" if array.is_locator else "s",
+            color="black",
+            markersize=6,
+            zorder=4,
+        )
         _arrow(axes, array.centre[:2], 0.06 * size * facing)
         # Above or below the array, clear of its arrow, and running towards the plan's middle.
         is_below = facing[1] > 0.3
@@ -184,12 +207,17 @@ def draw_frame(axes: Any, arrays: Sequence[Array], region: Floats | None) -> Non
             textcoords="offset points",
             ha="center" if is_short else ("left", "center", "right")[round(2 * side)],
             va="top" if is_below else "bottom",
-            fontsize=10 if is_short else 8,
+            fontsize=10 if is_short and len(arrays) <= 12 else 8,
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
+            zorder=3.5,
             **style,
         )
     margin = np.maximum(0.11 * size, (0.5 * size - np.ptp(points, axis=0)) / 2)
-    limits = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin]).T
+    corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+    if picture is not None:
+        draw_picture(axes, picture)
+        corners = np.vstack([corners, picture.framing(points)])
+    limits = np.column_stack([corners.min(axis=0), corners.max(axis=0)])
     axes.set(xlim=limits[0], ylim=limits[1], xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set_autoscale_on(False)
 
@@ -227,9 +255,12 @@ def ellipse(centre: Floats, covariance: Floats) -> Floats:
     return centre[:2] + circle * np.sqrt(CHI_SQUARE_95[2] * spreads.clip(0)) @ turns.T
 
 
-def draw_legend(axes: Any) -> None:
-    """Put each label once under the axes."""
+def draw_legend(axes: Any, **font: Any) -> None:
+    """Put each label once at the foot of the figure, in as many columns as fit."""
     handles, labels = axes.get_legend_handles_labels()
     if named := dict(zip(labels, handles, strict=True)):
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "ncols": min(len(named), 7)}
-        axes.legend(named.values(), named.keys(), frameon=False, fontsize=9, **place)
+        figure, widest = axes.figure.figure, max(map(len, "\n".join(named).splitlines()))
+        # About so many letters fill an inch, and a column's mark takes the room of eight.
+        columns = min(len(named), int(13 * figure.get_figwidth() / (widest + 8)))
+        place = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+        figure.legend(named.values(), named.keys(), prop={"size": 9, **font}, **place)

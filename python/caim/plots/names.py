@@ -1,4 +1,4 @@
-"""Arrays' names as labels that fit, in fonts that have their letters."""
+"""Arrays' and tags' names as labels that fit, in fonts that have their letters."""
 
 import textwrap
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def name_labels(names: Sequence[str | None], lines: int = 2) -> tuple[list[str],
     if lacking:
         lost = next(text for text in texts if lacking & set(text))
         warn(
-            f"no installed font has every letter of {lost!r}, so the figure numbers such arrays "
+            f"no installed font has every letter of {lost!r}, so the figure numbers such names "
             "in their order, from 1; install a font for that script, such as Noto Sans"
         )
     drawn = ["".join(letter for letter in text if letter not in lacking) for text in texts]

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from caim._types import Floats
+from caim.angles import Angles
 from caim.arrays import Array
 from caim.bearing.spectrum import angle_spectrum
-from caim.calibration.model import CalibrationLike
-from caim.geometry import wrap_angle, wrap_bearing
+from caim.calibration.model import CalibrationLike, observe_calibrated
+from caim.errors import holding_notes
+from caim.geometry import azimuth_of, direction, wrap_angle, wrap_bearing
 from caim.observations import Csi, Frequency, as_arrays
 from caim.plots.canvas import BLUE, COLOURS, GREY, RED, new_figure
 from caim.plots.names import name_labels
@@ -23,7 +25,7 @@ MOST_NAMED = 16
 def bearing_figure(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None,
     result: Estimate | Sequence[Estimate],
     *,
     truth: float | Sequence[float] | None = None,
@@ -40,23 +42,23 @@ def bearing_figure(
         A matplotlib figure, for `save`.
     """
     listed, results = as_arrays(arrays), [result] if isinstance(result, Estimate) else list(result)
-    spectrum = angle_spectrum(arrays, csi, frequency, calibration=calibration)
-    live = np.flatnonzero(np.isfinite(spectrum.beams[:, 0])).tolist()
+    heard = _heard(arrays, csi, frequency, calibration)
+    live = sorted(heard)
     figure = new_figure(11, 5.2)
     panels = figure.subplot_mosaic([["beams", "zoom"], ["atoms", "zoom"]], width_ratios=[2.2, 1])
     beams, atoms, zoom = panels["beams"], panels["atoms"], panels["zoom"]
     for row, index in enumerate(live):
         colour, array = COLOURS[row % len(COLOURS)], listed[index]
-        beams.plot(spectrum.bearings, spectrum.beams[index], color=colour, linewidth=1.1)
+        beams.plot(*heard[index], color=colour, linewidth=1.1)
         for each in results:
             chosen = wrap_bearing(each.support[index] + array.orientation)
             atoms.plot(chosen, np.full(len(chosen), row), "o", color=colour, clip_on=False)
             own = each.own_angles[index] + array.orientation
             gaps = wrap_angle(np.array([own, array.mirrored(own)]) - each.bearing)
-            heard = _beside(results[0], each.bearing) + min(gaps, key=abs)
+            place = _beside(results[0], each.bearing) + min(gaps, key=abs)
             filling = colour if each.agree[index] else "white"
             if each.agree[index] or len(results) == 1:
-                zoom.plot(heard, row, "o", color=colour, markerfacecolor=filling, markersize=8)
+                zoom.plot(place, row, "o", color=colour, markerfacecolor=filling, markersize=8)
 
     detected = [each for each in results if each.detected]
     figure.suptitle(_title(detected))
@@ -79,6 +81,27 @@ def bearing_figure(
     zoom.xaxis.set_major_formatter(lambda value, _: f"{round(value, 6) % 360:.9g}")
     zoom.margins(x=0.12)
     return figure
+
+
+def _heard(
+    arrays: Array | Sequence[Array], csi: Csi, frequency: Any, calibration: CalibrationLike
+) -> dict[int, tuple[Floats, Floats]]:
+    """The curve of each live array: its beam, or a stroke for each angle that a locator reports."""
+    with holding_notes():
+        observations, sightings, _ = observe_calibrated(arrays, csi, frequency, calibration)
+    curves = {}
+    for each in sightings:
+        azimuths, elevations, _ = np.nan_to_num(each.reports).T
+        bearings = wrap_bearing(azimuth_of(direction(azimuths, elevations) @ each.array.rotation.T))
+        curves[each.index] = bearings.repeat(3), np.tile([0, 1, np.nan], len(bearings))
+    if observations:
+        if sightings:
+            csi = [None if isinstance(own, Angles) else own for own in csi]
+        spectrum = angle_spectrum(arrays, csi, frequency, calibration=calibration)
+        curves |= {
+            own.index: (spectrum.bearings, spectrum.beams[own.index]) for own in observations
+        }
+    return curves
 
 
 def _title(results: Sequence[Estimate]) -> str:

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from caim.arrays import Array
 from caim.calibration.model import Calibration
 from caim.observations import as_arrays
+from caim.picture import Picture
 from caim.plots.canvas import GREY, new_figure
 from caim.plots.floor import draw_frame, draw_legend
+from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
 
 # The line follows a running median of so many captures.
@@ -25,6 +27,7 @@ def walk_plan(
     *,
     region: RegionLike | None = None,
     truth: ArrayLike | None = None,
+    picture: Picture | None = None,
 ) -> Any:
     """Draw the places that `calibrate` recovered. They should look like the way that you walked.
 
@@ -32,6 +35,7 @@ def walk_plan(
         arrays, region: As given to `calibrate`.
         calibration: Its result.
         truth: (N, 2 or 3) the real places, if they are known.
+        picture: As in `floor_plan`.
 
     Returns:
         A matplotlib figure, for `save`.
@@ -39,14 +43,11 @@ def walk_plan(
     if not calibration.walk:
         raise ValueError("the calibration holds no walk, as all its places were known")
     listed, places = as_arrays(arrays), np.array(calibration.walk)[:, :2]
-    shown = [
-        calibration.correction_for(array, index, len(listed)).corrected_array(array)
-        for index, array in enumerate(listed)
-    ]
     figure = new_figure(8, 6)
     plan = figure.subplots()
     extent = np.column_stack([np.nanmin(places, axis=0), np.nanmax(places, axis=0)])
-    draw_frame(plan, shown, extent if region is None else as_region(region, listed).limits)
+    limits = extent if region is None else as_region(region, listed).limits
+    draw_frame(plan, as_mounted(listed, calibration), limits, picture)
     if truth is not None:
         plan.plot(*np.asarray(truth, float).T[:2], color="goldenrod", linewidth=2, label="truth")
     strides = np.linalg.norm(np.diff(places, axis=0), axis=1)
