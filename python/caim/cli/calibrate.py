@@ -68,7 +68,10 @@ def run(arguments: Namespace) -> None:
     )
     inputs = {file for recording in recordings for file in recording.files}
     check_outputs(calibration=path, figure=figure, inputs=inputs, force=arguments.force)
-    arrays, region = recordings[0].arrays, recordings[0].region
+    arrays, region, picture = recordings[0].arrays, recordings[0].region, recordings[0].picture
+    check_plot(arguments.plot, picture)
+    if figure and picture:
+        picture.read()
     calibration = caim.calibrate(
         arrays,
         [recording.csi for recording in recordings],
@@ -82,7 +85,7 @@ def run(arguments: Namespace) -> None:
     calibration.save(path)
     print(calibration.report(), flush=True)
     if figure:
-        draw(figure, lambda _: walk_plan(arrays, calibration, region=region))
+        draw(figure, lambda _: walk_plan(arrays, calibration, region=region, picture=picture))
     advice = "name it under calibration in the site file, or pass --calibration"
     say(f"wrote {path}; {advice if calibration.recommended else 'it is not recommended'}")
 

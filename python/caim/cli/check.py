@@ -31,12 +31,17 @@ def run(arguments: Namespace) -> None:
     check_plot(arguments.plot)
     recording = read_site(arguments.file)
     check_outputs(figure=figure, inputs=recording.files, force=arguments.force)
+    check_plot(arguments.plot, recording.picture)
     found = check_site(recording)
     print(_array_table(recording, found), "", *reports.answer(found.together, recording), sep="\n")
     for doubt in found.doubts:
         say(f"warning: {doubt}")
     position = found.together.position if isinstance(found.together, caim.Fix) else None
-    shown = {"heard": found.alone, "position": position if found.together.detected else None}
+    shown = {
+        "heard": found.alone,
+        "position": position if found.together.detected else None,
+        "picture": recording.picture,
+    }
     draw(figure, lambda plots: plots.site_plan(recording.arrays, region=recording.region, **shown))
 
 

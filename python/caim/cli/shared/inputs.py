@@ -26,6 +26,7 @@ def checked_inputs(arguments: Namespace) -> Inputs:
     """The site with its calibration, once the outputs are known to be safe to write."""
     check_plot(arguments.plot)
     inputs = load_inputs(arguments.file, calibrate=arguments.calibration is None)
+    check_plot(arguments.plot, inputs.site.picture)
     files = (*inputs.site.files, arguments.calibration)
     check_outputs(
         result=arguments.output, figure=arguments.plot, inputs=files, force=arguments.force

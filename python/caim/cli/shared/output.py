@@ -5,12 +5,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from caim._files import check_writable, is_stream, write_text
 from caim.cli import say
 from caim.cli.shared.kinds import FOREIGN_SUFFIXES, KINDS, Kind, kind_named_by
 from caim.errors import MissingExtraError, require
+
+if TYPE_CHECKING:
+    from caim.picture import Picture
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json"}
 
@@ -74,13 +77,16 @@ def _check_suffix(path: Path, kind: Kind, force: bool) -> None:
         )
 
 
-def check_plot(path: Path | None) -> None:
-    """Refuse a figure that was asked for and cannot be drawn."""
+def check_plot(path: Path | None, picture: "Picture | None" = None) -> None:
+    """Refuse a figure that was asked for and cannot be drawn, with the floor plan under it."""
     if path is not None:
         require("matplotlib", "plot", "--plot")
+        from caim.plots.backdrop import pixels_of
         from caim.plots.canvas import figure_format
 
         figure_format(path)
+        if picture is not None:
+            pixels_of(picture)
 
 
 def format_of(arguments: Namespace) -> str:

@@ -31,12 +31,11 @@ def draw_result(path: Any, recording: Recording, result: Result | Sequence[Resul
             (None if scene.source is None else scene.sources) if is_fix else scene.bearings or None
         )
     inputs = (recording.arrays, recording.csi, recording.frequency, results)
-    draw(
-        path,
-        lambda plots: (plots.floor_plan if is_fix else plots.bearing_figure)(
-            *inputs, truth=truth, calibration=recording.calibration
-        ),
-    )
+    options = {"truth": truth, "calibration": recording.calibration}
+    if is_fix:
+        draw(path, lambda plots: plots.floor_plan(*inputs, picture=recording.picture, **options))
+    else:
+        draw(path, lambda plots: plots.bearing_figure(*inputs, **options))
 
 
 def solve_and_print(arguments: Namespace, inputs: Inputs, options: dict[str, Any]) -> None:

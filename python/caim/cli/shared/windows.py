@@ -87,6 +87,7 @@ def _draw(arguments: Namespace, inputs: Inputs, solver: Solver, points: list[Poi
     if arguments.plot:
         unit = "s" if arguments.packets is None else "packets"
         options = {"region": solver.options.get("region"), "joined": False, "unit": unit}
+        options |= {"picture": inputs.site.picture, "names": inputs.site.name_of}
         draw(
             arguments.plot, lambda plots: plots.track_figure(inputs.site.arrays, points, **options)
         )
