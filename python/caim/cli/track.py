@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> None:
     new_tracker()
     feed = feed_of(arguments, inputs, _windowing(arguments), by_address=count != 1)
     with ExitStack() as serving:
-        view = served(serving, arguments.serve, site, region) if arguments.serve else None
+        view = served(serving, arguments.serve, site, region, count) if arguments.serve else None
         with closing(feed.frames()) as windows:
             timed = partial(_timed, rate=arguments.rate)
             frames: Iterable[Frame] = map(timed, noting_calibration(windows))

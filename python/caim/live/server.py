@@ -5,6 +5,7 @@ import ipaddress
 import json
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.resources import files
@@ -21,11 +22,16 @@ from tornado import httpserver, iostream, netutil, web
 MOST_STREAMS = 32
 # Seconds between two looks for new rows, and for which a viewer may refuse to read.
 LOOK_EVERY, PATIENCE = 0.01, 30.0
-_FILES = {"": ("page.html", "text/html"), "page.js": ("page.js", "text/javascript")}
-_FILES |= {"page.css": ("page.css", "text/css")}
+# The share of the interpreter's time that states may take, however many viewers ask.
+STATE_SHARE = 0.1
+# Seconds. It keeps a cost that comes once, such as preparing a site, from stalling the page.
+LONGEST_REST = 2.0
+_KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+# For a picture that is opened as a page of its own: it runs nothing, and loads nothing.
+_PICTURE_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "connect-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -48,13 +54,15 @@ def serving(view: View, address: str) -> Iterator[str]:
     if not is_local:
         warn(f"anyone who can reach {host} can see the tracks: the page has no password")
         names |= {socket.gethostname().lower(), f"{socket.gethostname().lower()}.local"}
-    routes: list[Any] = [(r"/state", _State), (r"/rows", _Rows), (r"/(|page\.js|page\.css)", _File)]
+    routes: list[Any] = [(r"/state", _State), (r"/rows", _Rows), (r"/plan", _Plan)]
+    routes.append((r"/(|page\.css|(?:page|camera|drawing|panel)\.js)", _File))
     application = web.Application(
         routes,
         view=view,
         names=names,
         is_local=is_local,
         streams=set(),
+        turn=asyncio.Lock(),
         log_function=lambda _: None,
     )
     url = f"http://{f'[{host}]' if ':' in host else host}:{sockets[0].getsockname()[1]}/"
@@ -108,14 +116,37 @@ class _Handler(web.RequestHandler):
 
 class _File(_Handler):
     def get(self, path: str) -> None:
-        name, kind = _FILES[path]
-        self.set_header("Content-Type", f"{kind}; charset=utf-8")
+        name = path or "page.html"
+        self.set_header("Content-Type", f"{_KINDS[name.partition('.')[2]]}; charset=utf-8")
         self.write(files("caim.live").joinpath(name).read_bytes())
 
 
-class _State(_Handler):
+class _Plan(_Handler):
     def get(self) -> None:
-        self.write(self.settings["view"].state())
+        if self.settings["view"].plan is None:
+            raise web.HTTPError(404)
+        content, kind = self.settings["view"].plan
+        self.set_header("Content-Type", kind)
+        self.set_header("Content-Security-Policy", _PICTURE_POLICY)
+        self.write(content)
+
+
+class _State(_Handler):
+    """Viewers take turns, and each state is followed by a rest in proportion to its cost."""
+
+    def compute_etag(self) -> None:
+        """Nothing is cached, so hashing megabytes would be in vain."""
+
+    async def get(self) -> None:
+        asked, turn = self.request.query_arguments.get("tag"), self.settings["turn"]
+        await turn.acquire()
+        began = time.thread_time()
+        try:
+            self.set_header("Content-Type", "application/json; charset=UTF-8")
+            self.write(self.settings["view"].state(asked and asked[0].decode(errors="replace")))
+        finally:
+            rest = (time.thread_time() - began) * (1 / STATE_SHARE - 1)
+            asyncio.get_running_loop().call_later(min(rest, LONGEST_REST), turn.release)
 
 
 class _Rows(_Handler):

@@ -1,11 +1,12 @@
-"""What the page shows. The solver only leaves references here; viewers' threads do the work."""
+"""What the page shows. Trackers only leave references here; the server's thread does the work."""
 
-import base64
+import json
 import math
 import threading
 import time
-from collections import deque
-from collections.abc import Sequence
+from collections import OrderedDict, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -13,58 +14,120 @@ import numpy as np
 
 from caim._types import Floats
 from caim.arrays import Array
-from caim.geometry import azimuth_of, wrap_angle
+from caim.calibration.model import CalibrationLike, as_calibration
+from caim.live.evidence import Evidence, evidence_of
+from caim.live.tags import Pulse, Tag
+from caim.observations import Frequency
+from caim.picture import Picture
+from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
-from caim.results import Estimate, Fix
 from caim.tracking.points import Point
-from caim.tracking.tracker import Tracker
 
-KEPT_ROWS, KEPT_POINTS, TRAIL = 2000, 600, 100
-# Seconds after which an array counts as silent, and a track as gone; and over which rates count.
-SILENT, GONE, RATE_SPAN = 2.0, 5.0, 3.0
-# The shades span this much log-likelihood, on at most so many cells across.
-MAP_RANGE, MAP_CELLS = 10.0, 200
+KEPT_ROWS, MOST_TAGS = 2000, 10_000
+# Samples are large, so only the tags heard last keep their frame. Angles are kept for all.
+MOST_SAMPLED_FRAMES = 256
+# With more tags than this, only the picked one's trail is sent.
+MOST_TRAILS = 30
+# The least seconds after which an array counts as silent, and those over which rates count.
+SILENT, RATE_SPAN = 2.0, 3.0
+
+
+@dataclass(slots=True)
+class _Frame:
+    csi: Any
+    frequency: Frequency | None
+    evidence: Evidence | None = None
 
 
 class View:
-    """The latest state of a run, and its latest rows.
+    """The latest state of a run, and its latest rows. Any thread may call its methods.
+
+    Args:
+        arrays, region, calibration: As the trackers have them.
+        picture: The floor plan. It is read and checked at once.
+        names: Gives a label's name, or "".
+        count: The sources in a frame without a label; None if the data decide.
 
     Attributes:
+        count: As given.
+        counts: Gives the packets so far, as {"used": ..., "dropped": ...}.
         truth: (K, 3) where the sources are, in a simulation.
+        plan: The picture's content and media type, if there is one.
     """
 
-    def __init__(self, arrays: Sequence[Array], region: RegionLike | None) -> None:
-        self._arrays = arrays
-        self._limits = None if region is None else as_region(region, arrays).limits[:2].tolist()
+    def __init__(
+        self,
+        arrays: Sequence[Array],
+        region: RegionLike | None,
+        *,
+        picture: Picture | None = None,
+        names: Callable[[str], str] | None = None,
+        calibration: CalibrationLike = None,
+        count: int | None = 1,
+    ) -> None:
+        self._arrays, self._region, self._names = arrays, region, names
+        self._calibration = as_calibration(calibration)
+        self._mounted = as_mounted(arrays, self._calibration)
+        self._layout = _layout(self._mounted, region, picture)
+        self._most_frames = MOST_TAGS if all(a.is_locator for a in arrays) else MOST_SAMPLED_FRAMES
         self._lock = threading.Lock()
         self._rows: deque[dict[str, Any]] = deque(maxlen=KEPT_ROWS)
-        self._points: deque[Point] = deque(maxlen=KEPT_POINTS)
         self._updates: deque[float] = deque(maxlen=KEPT_ROWS)
+        # Both have the one heard last at the end.
+        self._tags: OrderedDict[str, Tag] = OrderedDict()
+        self._frames: OrderedDict[str | None, _Frame] = OrderedDict()
+        self._unlabelled: set[str] = set()
         self._heard = [-math.inf] * len(arrays)
-        self._answers: Sequence[Fix | Estimate] = ()
-        self._surface: Floats | None = None
-        self._offered = self._dropped = 0
-        self.has_ended = self._was_seen = False
+        self._pulse: Pulse | None = None
+        self._offered, self.has_ended = 0, False
+        self.count, self.plan = count, picture.read() if picture else None
+        self.counts: Callable[[], dict[str, int]] = lambda: {"used": 0, "dropped": 0}
         self.truth: Floats | None = None
 
     def show(
-        self, tracker: Tracker, points: Sequence[Point], heard: Sequence[bool], dropped: int
+        self,
+        points: Sequence[Point],
+        label: str | None,
+        csi: Sequence[Any],
+        frequency: Frequency | None,
     ) -> None:
-        """Take a frame's outcome."""
-        now, is_seen = time.monotonic(), tracker.wants_answers or self._surface is None
-        surface = tracker.surface if is_seen else self._surface
+        """Take a frame with its points. It is kept, not copied, so leave it unchanged."""
         with self._lock:
-            self._points.extend(points)
+            now, tags, frames = time.monotonic(), self._tags, self._frames
             self._updates.append(now)
-            self._heard = [
-                now if own else last for own, last in zip(heard, self._heard, strict=True)
-            ]
-            self._answers, self._surface, self._dropped = tracker.answers, surface, dropped
+            self._pulse = self._pulse or Pulse(now)
+            self._pulse.beat(now)
+            for index, own in enumerate(csi):
+                if own is not None and getattr(own, "size", True) and len(own):
+                    self._heard[index] = now
+            if label is None:
+                self._keep_unlabelled({point.label for point in points})
+            for point in points:
+                if point.label not in tags:
+                    tags[point.label] = Tag(point, Pulse(now))
+                tags[point.label].move(point, now)
+                tags.move_to_end(point.label)
+            frames[label] = _Frame(csi, frequency)
+            frames.move_to_end(label)
+            while len(tags) > MOST_TAGS:
+                tags.popitem(last=False)
+            if len(frames) > self._most_frames:
+                frames.popitem(last=False)
 
-    def is_due(self) -> bool:
-        """Whether a viewer has looked since this was last asked, and so would like fresh rays."""
-        was_seen, self._was_seen = self._was_seen, False
-        return was_seen
+    def forget(self, label: str | None) -> None:
+        """Take a tag off the page; None takes the sources without a label."""
+        with self._lock:
+            self._frames.pop(label, None)
+            if label is None:
+                self._keep_unlabelled(set())
+            else:
+                self._tags.pop(label, None)
+
+    def _keep_unlabelled(self, labels: set[str]) -> None:
+        """Each live track of that kind has a point in each frame, so the others have ended."""
+        for ended in self._unlabelled - labels:
+            self._tags.pop(ended, None)
+        self._unlabelled = labels
 
     def offer(self, row: dict[str, Any]) -> None:
         """Add a row to the stream."""
@@ -82,70 +145,82 @@ class View:
             fresh = list(islice(reversed(self._rows), self._offered - number))
             return fresh[::-1], self._offered
 
-    def state(self) -> dict[str, Any]:
-        """All that the page draws, for JSON."""
+    def state(self, picked: str | None = None) -> str:
+        """All that the page draws, as JSON, with the rays and the likelihood of one label."""
         with self._lock:
-            points, updates, heard = list(self._points), list(self._updates), self._heard
-            answers, surface, self._was_seen = self._answers, self._surface, True
+            tags, updates, heard = list(self._tags.values()), list(self._updates), self._heard[:]
+            chosen = None if picked is None else self._tags.get(picked)
+            chosen = tags[0] if len(tags) == 1 else chosen
+            label = chosen.point.label if chosen else None
+            label = None if label in self._unlabelled else label
+            frame = self._frames.get(label)
         now = updates[-1] if self.has_ended and updates else time.monotonic()
-        recent = [moment for moment in updates if moment > now - RATE_SPAN]
-        arrays = [self._array(index, now - last, answers) for index, last in enumerate(heard)]
-        return {
-            "region": self._limits,
+        patience = self._pulse.patience(SILENT) if self._pulse else SILENT
+        recent = [moment for moment in updates if moment > now - max(RATE_SPAN, patience)]
+        evidence = self._evidence(frame, self.count if label is None else 1)
+        arrays = [
+            _receiver(index, array, now - heard[index], patience, evidence, chosen)
+            for index, array in enumerate(self._mounted)
+        ]
+        state = self._layout | self.counts()
+        state |= {
             "arrays": arrays,
-            "tracks": _tracks(points),
+            "picked": chosen.point.label if chosen else None,
+            "map": evidence.shades,
             "truth": [] if self.truth is None else self.truth[:, :2].tolist(),
-            "map": None if surface is None or self._limits is None else _shades(surface),
-            "rate": (len(recent) - 1) / max(recent[-1] - recent[0], 1e-3) if recent else 0,
-            "dropped": self._dropped,
+            "rate": (len(recent) - 1) / max(now - recent[0], 1e-3) if recent else 0,
+            "age": round(now - updates[-1], 1) if updates else None,
+            "silent": bool(updates) and now - updates[-1] >= patience,
             "ended": self.has_ended,
         }
+        for tag in tags:
+            if tag.name is None:
+                tag.name = self._names(tag.point.label) if self._names else ""
+        has_trails = len(tags) <= MOST_TRAILS
+        if has_trails:
+            tags.sort(key=lambda tag: tag.point.label)
+        tracks = ",".join([tag.json(now, has_trails or tag is chosen) for tag in tags])
+        return f'{json.dumps(state)[:-1]}, "tracks": [{tracks}]}}'
 
-    def _array(
-        self, index: int, silence: float, answers: Sequence[Fix | Estimate]
-    ) -> dict[str, Any]:
-        array, rays = self._arrays[index], []
-        for answer in answers if silence < SILENT else ():
-            own, agrees = answer.own_angles[index], bool(answer.agree[index])
-            if answer.detected and np.isfinite(own) and (agrees or len(answers) == 1):
-                rays.append({"bearing": _ray(array, own, answer), "agrees": agrees})
-        state = "agrees" if any(ray["agrees"] for ray in rays) else "disagrees" if rays else "heard"
-        return {
-            "name": array.name or str(index),
-            "position": array.centre[:2].tolist(),
-            "orientation": array.orientation,
-            "state": "waiting" if math.isinf(silence) else "silent" if silence >= SILENT else state,
-            "rays": rays,
-        }
-
-
-def _ray(array: Array, own: float, answer: Fix | Estimate) -> float:
-    """Of a line's two mirror images, the one towards the answer."""
-    towards = (
-        azimuth_of(answer.position - array.centre) if isinstance(answer, Fix) else answer.bearing
-    )
-    rays = np.array([own + array.orientation, array.mirrored(own + array.orientation)])
-    return float(rays[np.abs(wrap_angle(rays - towards)).argmin()])
+    def _evidence(self, frame: _Frame | None, count: int | None) -> Evidence:
+        if frame is None:
+            return Evidence()
+        if frame.evidence is None:
+            inputs = self._arrays, frame.csi, frame.frequency
+            frame.evidence = evidence_of(*inputs, self._region, self._calibration, count)
+        return frame.evidence
 
 
-def _tracks(points: Sequence[Point]) -> list[dict[str, Any]]:
-    histories: dict[str, list[Point]] = {}
-    for point in points:
-        histories.setdefault(point.label, []).append(point)
-    tracks = []
-    for _, own in sorted(histories.items()):
-        if points[-1].time - own[-1].time < GONE:
-            places = [getattr(point, "position", np.empty(0)) for point in own[-TRAIL:]]
-            trail = np.round(places, 3)[:, :2].tolist()
-            tracks.append(own[-1].to_dict() | {"std": own[-1].std, "trail": trail})
-    return tracks
+def _layout(
+    arrays: Sequence[Array], region: RegionLike | None, picture: Picture | None
+) -> dict[str, Any]:
+    """The part of the state that never changes. `bounds` is what the page shows at first."""
+    points = np.array([array.centre[:2] for array in arrays])
+    limits = None if region is None else as_region(region, arrays).limits[:2]
+    if limits is None:
+        reach = max(1, np.ptp(points, axis=0).max())
+        points = np.vstack([points - reach, points + reach])
+    else:
+        points = np.vstack([points, limits.T])
+    points = picture.framing(points) if picture else points
+    return {
+        "region": None if limits is None else limits.tolist(),
+        "bounds": np.column_stack([points.min(axis=0), points.max(axis=0)]).tolist(),
+        "picture": picture and {"x": picture.x, "y": picture.y},
+    }
 
 
-def _shades(surface: Floats) -> dict[str, Any]:
-    """The log-likelihood from above as bytes, y varying fastest."""
-    plan = surface.reshape(*surface.shape[:2], -1).max(axis=2)
-    for axis, count in enumerate(plan.shape):
-        plan = np.maximum.reduceat(plan, np.arange(0, count, -(-count // MAP_CELLS)), axis=axis)
-    shares = 1 + np.log(plan / plan.max() + 1e-300) / MAP_RANGE
-    shades = (255 * shares.clip(0) ** 2).astype(np.uint8)
-    return {"shape": shades.shape, "shades": base64.b64encode(shades.tobytes()).decode()}
+def _receiver(
+    index: int, array: Array, age: float, patience: float, evidence: Evidence, chosen: Tag | None
+) -> dict[str, Any]:
+    rays = evidence.rays(index, array, chosen.point if chosen else None)
+    state = "agrees" if any(ray["agrees"] for ray in rays) else "disagrees" if rays else "heard"
+    return {
+        "name": array.name or str(index),
+        "position": array.centre[:2].tolist(),
+        "orientation": array.orientation,
+        "tilt": array.tilt,
+        "state": "waiting" if math.isinf(age) else "silent" if age >= patience else state,
+        "age": None if math.isinf(age) else round(age, 1),
+        "rays": rays,
+    }

@@ -22,11 +22,20 @@ from caim.tracking.tracker import MOST_LABELS, Tracker
 JITTER, LONGEST_PAUSE = 1.0, 1.0
 
 
-def served(stack: ExitStack, address: str, site: Recording, region: Any) -> View:
+def served(
+    stack: ExitStack, address: str, site: Recording, region: Any, count: int | None = 1
+) -> View:
     """A view that a server shows until the stack closes."""
     from caim.live.server import serving
 
-    view = View(site.arrays, region)
+    view = View(
+        site.arrays,
+        region,
+        picture=site.picture,
+        names=site.name_of,
+        calibration=site.calibration,
+        count=count,
+    )
     say(f"showing the floor plan at {stack.enter_context(serving(view, address))}")
     return view
 
@@ -59,14 +68,17 @@ class Run:
         self._new_tracker, self._tracker, self._plot = new_tracker, new_tracker(), plot
         self._drawn: Sample[Point] = Sample()
         self._times: dict[str | None, float] = {}
+        self._used = 0
 
     def follow(self, frames: Iterable[Frame], dropped: Callable[[], int] = int) -> None:
         """Work until the frames end. Ctrl-C too leaves every point written and drawn."""
+        if self._view:
+            self._view.counts = lambda: {"used": self._used, "dropped": dropped()}
         try:
             with self._rows:
                 try:
                     for frame in frames:
-                        self._take(frame, dropped())
+                        self._take(frame)
                 except (KeyboardInterrupt, ValueError):
                     self._write(self._tracker.finish())
                     raise
@@ -78,7 +90,7 @@ class Run:
             raise
         self._draw()
 
-    def _take(self, frame: Frame, dropped: int) -> None:
+    def _take(self, frame: Frame) -> None:
         seconds, label, part = frame.time or 0.0, frame.transmitter, frame.recording
         if seconds < self._times.get(label, seconds) - JITTER:
             say("warning: the captures' time went back, so tracking starts afresh")
@@ -87,12 +99,11 @@ class Run:
         seconds = self._times[label] = max(seconds, self._times.pop(label, seconds))
         if len(self._times) > MOST_LABELS:
             del self._times[next(iter(self._times))]
-        self._tracker.wants_answers = self._view is not None and self._view.is_due()
         points = self._tracker.update(seconds, part.csi, label, frequency=part.frequency)
         self._write(points)
         if self._view:
-            heard = [capture.csi.size > 0 for capture in part.captures]
-            self._view.show(self._tracker, points, heard, dropped)
+            self._used += sum(capture.csi.shape[2] for capture in part.captures)
+            self._view.show(points, label, part.csi, part.frequency)
 
     def _write(self, points: list[Point]) -> None:
         form, compass = self._rows.form, self._site.compass
@@ -109,4 +120,9 @@ class Run:
     def _draw(self) -> None:
         if self._plot:
             arrays, points = self._site.arrays, self._drawn.items()
-            draw(self._plot, lambda plots: plots.track_figure(arrays, points, region=self._region))
+            options = {
+                "region": self._region,
+                "picture": self._site.picture,
+                "names": self._site.name_of,
+            }
+            draw(self._plot, lambda plots: plots.track_figure(arrays, points, **options))
