@@ -1,4 +1,6 @@
 import http.client
+import http.server
+import io
 import json
 import shutil
 import signal
@@ -6,15 +8,31 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+from floor_plans import (
+    KINDS,
+    LOCATORS,
+    QUARTERS,
+    RED,
+    REGION,
+    angles_of,
+    marked_plan,
+    point_at,
+    show,
+    svg,
+)
 from moving_captures import intel_records, write_captures, write_site
+from scipy.spatial.distance import cdist
 
 import caim
 from caim.channel import Room, simulate_walk
 from caim.live.view import KEPT_ROWS, View
+from caim.picture import Picture
 
 pytest.importorskip("tornado")
 from caim.live.server import serving
@@ -31,7 +49,9 @@ def served():
         caim.Tracker(walk.arrays, walk.frequency, region=walk.region),
     )
     for seconds, csi in walk:
-        view.show(tracker, tracker.update(seconds, csi), [True, True, True, False], 7)
+        heard = [*csi[:3], csi[3][:, :, :0]]
+        view.show(tracker.update(seconds, heard), None, heard, walk.frequency)
+    view.counts = lambda: {"used": 9, "dropped": 7}
     with serving(view, "0") as url:
         yield view, urlsplit(url)
 
@@ -50,19 +70,19 @@ def test_the_state_holds_what_the_page_draws(served):
     assert state["arrays"][3]["state"] == "waiting"
     assert len(state["tracks"][0]["trail"]) == 3
     assert state["map"]["shades"]
-    assert state["dropped"] == 7
+    assert (state["used"], state["dropped"]) == (9, 7)
 
 
 def test_it_is_read_only_answers_only_to_its_own_name_and_needs_nothing_outside(served):
     _, url = served
-    for path in ("/", "/page.js", "/page.css", "/state"):
+    for path in ("/", "/page.js", "/camera.js", "/drawing.js", "/panel.js", "/page.css", "/state"):
         status, text = ask(url, path, Host=f"localhost:{url.port}")
         assert status == 200
         assert "http" not in text or path == "/state"
         assert ask(url, path, "POST")[0] == 405
-    for path in ("/", "/state", "/rows"):
+    for path in ("/", "/state", "/rows", "/plan"):
         assert ask(url, path, Host="plans.example")[0] == 403
-    assert ask(url, "/server.py")[0] == 404
+    assert ask(url, "/server.py")[0] == ask(url, "/plan")[0] == 404
 
 
 def test_a_viewer_that_never_reads_holds_up_neither_the_solver_nor_others(served):
@@ -92,13 +112,23 @@ def test_without_the_extra_it_is_named(run, monkeypatch):
 
 
 def test_the_demo_walks(run):
-    out, err = run("demo --live --serve 0 --seconds 0.3")
+    out, err = run("demo --live --serve 0 --seconds 0.3 --sources 1")
     assert len(out.splitlines()) == 4
     assert "http://127.0.0.1:" in err
 
 
-@pytest.fixture
-def browser():
+def test_the_demo_shows_named_tags_on_a_plan(run, monkeypatch):
+    views = []
+    monkeypatch.setattr(View, "end", lambda view: views.append(view))
+    run("demo --live --serve 0 --seconds 0.5")
+    state = json.loads(views[0].state())
+    assert sum(bool(track["name"]) for track in state["tracks"]) == len(state["truth"]) == 6
+    assert np.median(cdist([t["position"][:2] for t in state["tracks"]], state["truth"]).min(1)) < 1
+    assert views[0].plan[1] == "image/svg+xml"
+
+
+@pytest.fixture(scope="module")
+def chromium():
     webdriver = pytest.importorskip("selenium.webdriver")
     binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (binary and driver):
@@ -115,20 +145,228 @@ def browser():
 
 def pixels(browser, colour):
     return browser.execute_script(
-        """const {data} = pen.getImageData(0, 0, canvas.width, canvas.height), c = arguments[0];
+        """const canvas = document.getElementById("plan"), c = arguments[0];
+        const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
         const fits = (n) => c.every((value, k) => Math.abs(data[n + k] - value) < 6);
         return data.filter((_, n) => n % 4 == 0 && fits(n)).length""",
         colour,
     )
 
 
+class Page:
+    """The page as a user meets it."""
+
+    def __init__(self, browser, stack):
+        self.browser, self._stack = browser, stack
+
+    def open(self, view):
+        self.url = self._stack.enter_context(serving(view, "0"))
+        self.browser.get(self.url)
+        self.shows("heard", " heard")
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 700}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+    def part(self, name):
+        return self.browser.find_element("id", name)
+
+    def rows(self):
+        return self.browser.find_elements("css selector", "[role=option]")
+
+    def until(self, condition):
+        from selenium.webdriver.support.wait import WebDriverWait
+
+        WebDriverWait(self.browser, 60, 0.05).until(lambda _: condition())
+
+    def shows(self, name, text):
+        self.until(lambda: text in self.part(name).text)
+
+    def painted(self, colour, tolerance=6):
+        """(N, 2) where the plan has this colour on the screen."""
+        from PIL import Image
+
+        shot = Image.open(io.BytesIO(self.part("plan").screenshot_as_png)).convert("RGB")
+        return np.argwhere((np.abs(np.asarray(shot, int) - colour) < tolerance).all(2))[:, ::-1]
+
+    def box(self, colour):
+        """Left, top, right and bottom of that."""
+        places = self.painted(colour)
+        return np.array([*places.min(axis=0), *places.max(axis=0)] if len(places) else [0] * 4)
+
+    def has_box(self, colour, box):
+        self.until(lambda: np.abs(self.box(colour) - box).max() < 5)
+
+    def pixel(self, x, y):
+        """Where a place of REGION is at first."""
+        width, height = self.part("plan").size["width"], self.part("plan").size["height"]
+        scale = min((width - 68) / 20, (height - 68) / 10)
+        return np.array([width / 2 + scale * (x - 10), height / 2 - scale * (y - 5)])
+
+    def mouse(self, kind, pixel, **more):
+        event = {"type": kind, "x": pixel[0], "y": pixel[1], "button": "left", "clickCount": 1}
+        self.browser.execute_cdp_cmd("Input.dispatchMouseEvent", event | more)
+
+    def touch(self, kind, *pixels):
+        points = [{"x": x, "y": y, "id": n} for n, (x, y) in enumerate(pixels)]
+        self.browser.execute_cdp_cmd(
+            "Input.dispatchTouchEvent", {"type": kind, "touchPoints": points}
+        )
+
+    def errors(self):
+        return [entry for entry in self.browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+@pytest.fixture
+def page(chromium):
+    with ExitStack() as stack:
+        page = Page(chromium, stack)
+        page.resize(1200, 700)
+        page.errors()
+        yield page
+        chromium.get("about:blank")
+
+
 @pytest.mark.slow
-def test_the_page_in_a_browser(browser, tmp_path):
-    from selenium.webdriver.support.wait import WebDriverWait
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_picture_lies_where_the_site_says(page, tmp_path, kind):
+    page.open(View(LOCATORS, REGION, picture=marked_plan(tmp_path, kind)))
+    page.has_box(RED, [*page.pixel(0, 10), *page.pixel(10, 5)])
+    assert not page.errors()
 
-    def shows(part, text):
-        WebDriverWait(browser, 60).until(lambda _: text in browser.find_element("id", part).text)
 
+@pytest.mark.slow
+def test_edges_in_reverse_mirror_the_picture(page, tmp_path):
+    page.open(View(LOCATORS, REGION, picture=marked_plan(tmp_path, "png", (20, 0), (10, 0))))
+    page.has_box(RED, [*page.pixel(10, 5), *page.pixel(20, 0)])
+    assert not page.errors()
+
+
+@pytest.mark.slow
+def test_mouse_keys_and_fingers_zoom_and_pan(page, tmp_path):
+    from selenium.webdriver import Keys
+
+    page.open(View(LOCATORS, REGION, picture=marked_plan(tmp_path, "png", (8, 12), (3, 7))))
+    middle, first = page.pixel(10, 5), np.array([*page.pixel(8, 7), *page.pixel(10, 5)])
+
+    def moved_and_reset(factor=1, shift=(0, 0)):
+        page.has_box(RED, np.tile(middle + shift, 2) + factor * (first - np.tile(middle, 2)))
+        page.part("reset").click()
+        page.has_box(RED, first)
+
+    moved_and_reset()
+    page.mouse("mouseWheel", middle, deltaX=0, deltaY=-200, button="none")
+    moved_and_reset(np.exp(0.4))
+    page.mouse("mousePressed", middle)
+    page.mouse("mouseMoved", middle + 50)
+    page.mouse("mouseReleased", middle + 50)
+    moved_and_reset(shift=(50, 50))
+    page.part("plan").send_keys("++-", Keys.LEFT)
+    moved_and_reset(1.5, (60, 0))
+    page.touch("touchStart", middle - 30, middle + 30)
+    page.touch("touchMove", middle - 60, middle + 60)
+    page.touch("touchEnd")
+    moved_and_reset(2)
+    assert not page.errors()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "size"), [(1000, (390, 740)), (10_000, (1200, 700))])
+def test_one_tag_of_many_is_found_and_picked(page, count, size):
+    view = View(LOCATORS, REGION, names=lambda label: "Étagère 7" * (label == "aa:bb:01"))
+    for number, place in enumerate(np.random.default_rng(0).random((count - 1, 2)) * [8, 10]):
+        view.show([point_at(place, f"tag {number}")], f"tag {number}", [None] * 4, None)
+    for x in np.linspace(10, 14, 20):
+        show(view, (x, 5), "aa:bb:01")
+    view.end()
+    page.resize(*size)
+    page.open(view)
+    page.shows("count", f"{count:,}")
+    page.browser.execute_script("arguments[0].scrollTop = 1e9", page.part("tracks"))
+    page.shows("tracks", f"tag {count - 2}")
+    assert len(page.rows()) < 20
+    receivers = page.part("arrays").rect
+    assert 0 < receivers["y"] < size[1] - receivers["height"]
+
+    for words in ("nothing", "etagere", "AABB"):
+        page.part("search").clear()
+        page.part("search").send_keys(words)
+        page.until(lambda found=words != "nothing": len(page.rows()) == found)
+    page.rows()[0].click()
+    page.shows("picked", "4 of 4 rays agree")
+    # The ellipse reaches 1.22 m from the tag, and the trail lies to its left.
+    left, _, right, _ = page.box((213, 94, 0))
+    assert [left, right] == pytest.approx(
+        page.pixel(np.array([12.78, 15.22]), np.zeros(2))[0], abs=5
+    )
+    assert page.painted((225, 142, 77), 25)[:, 0].min() < page.pixel(12.5, 5)[0]
+    page.part("unpick").click()
+    page.until(lambda: not page.part("picked").is_displayed())
+    page.mouse("mousePressed", page.pixel(14.1, 5))
+    page.mouse("mouseReleased", page.pixel(14.1, 5))
+    page.shows("picked", "Étagère 7")
+    assert not page.errors()
+
+
+@pytest.mark.slow
+def test_silence_shows(page, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("caim.live.view.time", SimpleNamespace(monotonic=lambda: now[0]))
+    view = View(LOCATORS, REGION)
+    show(view, QUARTERS[0], "crate")
+    for now[0] in np.arange(0, 30, 0.5).tolist():
+        view.show([point_at((9, 4), "cart")], "cart", [*angles_of((9, 4))[:3], None], None)
+    page.open(view)
+    page.shows("heard", "3 of 4")
+    assert [row.text.splitlines()[:2] for row in page.rows()] == [
+        ["cart", "now"],
+        ["crate", "silent 29 s"],
+    ]
+    assert not page.part("alert").is_displayed()
+    page.part("only-silent").click()
+    page.shows("count", "1 of 2")
+    now[0] += 600
+    page.shows("alert", "No packets for 10 min")
+    page.shows("heard", "0 of 4")
+
+
+@pytest.mark.slow
+def test_names_and_pictures_stay_inert(page, tmp_path):
+    asked = []
+
+    class Elsewhere(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Elsewhere) as elsewhere:
+        threading.Thread(target=elsewhere.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{elsewhere.server_port}"
+        inside = f"""<script>document.documentElement.id = "ran"</script><image href="{url}/image"/>
+            <style>@import "{url}/style"; svg {{ background: url({url}/background) }}</style>
+            <foreignObject><meta xmlns="http://www.w3.org/1999/xhtml" http-equiv="refresh"
+            content="0;{url}/away"/></foreignObject><use xlink:href="{url}/use#a"/>"""
+        (tmp_path / "plan.svg").write_text(svg(inside, 'viewBox="0 0 4 4" onload="this.id=1"'))
+        picture = Picture(tmp_path / "plan.svg", (0, 20), (0, 10))
+        view = View(LOCATORS, REGION, picture=picture, names=lambda _: MARKUP)
+        for label in ("a", f" {MARKUP}&tag=a#"):
+            show(view, (14, 5), label)
+        page.open(view)
+        page.rows()[0].click()
+        page.shows("picked", "4 of 4 rays agree")
+        assert page.part("picked-name").text == MARKUP
+        assert len(page.browser.find_elements("tag name", "img")) == 1
+        page.has_box(RED, [*page.pixel(0, 10), *page.pixel(10, 5)])
+        page.browser.get(f"{page.url}plan")
+        assert page.browser.execute_script("return document.documentElement.id") == ""
+        assert page.browser.current_url == f"{page.url}plan"
+        elsewhere.shutdown()
+    assert not asked
+
+
+@pytest.mark.slow
+def test_the_page_of_a_command(page, tmp_path):
+    browser, shows = page.browser, page.shows
     first, *others = intel_records(100)
     write_captures(tmp_path, [first[:10], *(own[:70] for own in others)])
     write_site(tmp_path, names=("AP0", MARKUP, "Küche", "AP3"))
@@ -143,13 +381,12 @@ def test_the_page_in_a_browser(browser, tmp_path):
             shows("status", "updates a second")
             shows("arrays", "silent")
             shows("status", "have ended")
-            browser.save_screenshot(tmp_path / "page.png")
             shows("arrays", MARKUP)
             shows("tracks", "m/s")
-            assert not browser.find_elements("tag name", "img")
+            assert len(browser.find_elements("tag name", "img")) == 1
             # The track, and the likelihood under it.
             assert min(pixels(browser, [213, 94, 0]), pixels(browser, [0, 114, 178])) > 50
-            assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+            assert not page.errors()
             assert ask(urlsplit(url), "/rows")[1] == (tmp_path / "rows.jsonl").read_text()
         finally:
             process.send_signal(signal.SIGINT)

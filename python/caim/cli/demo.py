@@ -32,7 +32,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room].png)")
     group = parser.add_argument_group("live")
-    group.add_argument("--live", action="store_true", help="track a simulated walk on a page")
+    group.add_argument("--live", action="store_true", help="track simulated tags on a page")
     add_serve(group)
     group.add_argument("--seconds", type=float, help="of that walk (3600)")
 

@@ -1,59 +1,94 @@
 """`caim demo --live`."""
 
+import heapq
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from caim._checks import as_count, as_finite, as_seed
 from caim.channel import Radios, Room, simulate_walk
+from caim.channel.drawing import write_room_plan
+from caim.channel.walk import Walk
 from caim.cli import say
 from caim.cli.shared.options import USUAL_ADDRESS
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.cli.shared.rows import Rows
 from caim.cli.shared.tracking import Run, in_real_time, served
+from caim.io.addresses import identity_of
+from caim.live.view import View
 from caim.stream.frames import Frame
 from caim.stream.recording import from_scene
 from caim.tracking.tracker import Tracker
 
 RATE, USUAL_SECONDS = 10, 3600
+# Each address with its name, its packets a second, and its metres a second.
+TAGS = {
+    "02:00:00:00:00:01": ("Forklift", 8, 1.1),
+    "02:00:00:00:00:02": ("Picking cart", 5, 0.8),
+    "02:00:00:00:00:03": ("Floor scrubber", 5, 0.5),
+    "02:00:00:00:00:04": ("Hand scanner", 5, 0.9),
+    "02:00:00:00:00:05": ("Tool trolley", 4, 0.4),
+    "02:00:00:00:00:06": ("Pallet", 0.25, 0.0),
+}
 
 
 def walk_demo(arguments: Namespace) -> None:
-    """Track walkers in a simulated room, in real time, beside the truth."""
+    """Track named tags, or walkers without addresses, in a simulated room, in real time."""
     if arguments.blocked is not None or arguments.method != "caim":
         raise ValueError("--live runs the tracker in a room; leave out --blocked and --method")
-    check_plot(arguments.plot)
     check_outputs(figure=arguments.plot, force=arguments.force)
-    seed = as_seed(arguments.seed)
+    seed, has_tags = as_seed(arguments.seed), arguments.sources is None and not arguments.count
     walkers = as_count(1 if arguments.sources is None else arguments.sources, "--sources", most=8)
     seconds = USUAL_SECONDS if arguments.seconds is None else arguments.seconds
-    room, layout = Room(seed=seed), (4, 4) if walkers == 1 else (6, 8)
-    walk = simulate_walk(
-        room.arrays(*layout),
-        scenario=room,
-        radios=Radios(seed=seed),
-        frames=round(RATE * as_finite(seconds, "--seconds", 1 / RATE, 86_400)),
-        rate=RATE,
-        walkers=walkers,
-        snr=20 if arguments.snr is None else arguments.snr,
-        seed=seed,
-    )
-    site, count = from_scene(walk.scene(0)), None if arguments.count == "auto" else walkers
+    seconds = as_finite(seconds, "--seconds", 1 / RATE, 86_400)
+    room = Room(seed=seed).partitioned(2 if has_tags else 0)
+    layout = (6, 8) if has_tags or walkers > 1 else (4, 4)
+    arrays, snr = room.arrays(*layout), 20 if arguments.snr is None else arguments.snr
+    simulated = partial(simulate_walk, arrays, scenario=room, radios=Radios(seed=seed), snr=snr)
+    walks: dict[str | None, Walk] = {}
+    if has_tags:
+        for number, (label, (_, rate, speed)) in enumerate(TAGS.items()):
+            frames = max(round(rate * seconds), 1)
+            walks[label] = simulated(frames=frames, rate=rate, speed=speed, seed=seed ^ number)
+    else:
+        walks[None] = simulated(frames=round(RATE * seconds), rate=RATE, walkers=walkers, seed=seed)
     with ExitStack() as stack:
-        view = served(stack, arguments.serve or USUAL_ADDRESS, site, walk.region)
-        say(
-            f"{walkers} walker(s), {layout[0]} arrays of {layout[1]} elements, a concrete room of "
-            "14 x 9 x 3 m, imperfect radios; Ctrl-C ends it"
+        site = replace(
+            from_scene(next(iter(walks.values())).scene(0)),
+            picture=write_room_plan(
+                room, Path(stack.enter_context(TemporaryDirectory()), "room.svg")
+            ),
+            names={identity_of(label): name for label, (name, _, _) in TAGS.items()},
         )
+        check_plot(arguments.plot, site.picture)
+        view = served(stack, arguments.serve or USUAL_ADDRESS, site, room.region)
+        view.count = None if arguments.count == "auto" else walkers
+        say(
+            f"{f'{len(TAGS)} tags' if has_tags else f'{walkers} walker(s)'}, {layout[0]} arrays of "
+            f"{layout[1]} elements, a concrete room of 14 x 9 x 3 m, imperfect radios; "
+            "Ctrl-C ends it"
+        )
+        new_tracker = partial(Tracker, arrays, region=room.region, count=view.count)
+        run = Run(site, room.region, new_tracker, Rows("table", None), view, arguments.plot)
+        run.follow(_frames(walks, view))
 
-        def frames() -> Iterator[Frame]:
-            scenes = map(walk.scene, range(len(walk)))
-            timed = zip(walk.times.tolist(), map(from_scene, scenes), strict=True)
-            paced = in_real_time(Frame(time, time, None, part) for time, part in timed)
-            for frame, view.truth in zip(paced, walk.positions, strict=True):
-                yield frame
 
-        new_tracker = partial(Tracker, walk.arrays, region=walk.region, count=count)
-        run = Run(site, walk.region, new_tracker, Rows("table", None), view, arguments.plot)
-        run.follow(frames())
+def _frames(walks: dict[str | None, Walk], view: View) -> Iterator[Frame]:
+    """All the walks' frames at their own pace. The view learns the truth of each."""
+
+    def frames_of(label: str | None) -> Iterator[Frame]:
+        for index, time in enumerate(walks[label].times.tolist()):
+            yield Frame(time, time, label, from_scene(walks[label].scene(index)))
+
+    places = {label: iter(walk.positions) for label, walk in walks.items()}
+    truths = {}
+    for frame in in_real_time(heapq.merge(*map(frames_of, walks), key=lambda frame: frame.start)):
+        truths[frame.transmitter] = next(places[frame.transmitter])
+        view.truth = np.vstack(list(truths.values()))
+        yield frame
