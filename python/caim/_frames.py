@@ -28,7 +28,7 @@ class _Solved(NamedTuple):
     seconds: float
 
 
-class _Threads:
+class Threads:
     """A pool of threads, with the methods of `Cluster`."""
 
     def __init__(self, count: int) -> None:
@@ -81,7 +81,7 @@ def _mapped(
     seconds, most = THREAD_TASK if scheduler is None else CLUSTER_TASK
     running: deque[Any] = deque()
     size, failure, drained = 1, None, False
-    pool: _Threads | Cluster = _Threads(count) if scheduler is None else Cluster(scheduler)
+    pool: Threads | Cluster = Threads(count) if scheduler is None else Cluster(scheduler)
     with closing(pool):
         while running or not drained:
             while not drained and len(running) <= 2 * pool.threads():

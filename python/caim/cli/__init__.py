@@ -2,9 +2,12 @@
 
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from caim.cli.parser import build_parser
 from caim.errors import CaimWarning, MissingExtraError
@@ -22,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _ending_on_sigterm():
             warnings.simplefilter("default", CaimWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             arguments.run(arguments)
@@ -45,6 +48,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 def say(message: str) -> None:
     """Print a message for the user."""
     print(f"caim: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    """A service manager's request to stop is taken as Ctrl-C is."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if earlier is None else earlier)
 
 
 def _described(error: Exception) -> str:

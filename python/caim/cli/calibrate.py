@@ -14,6 +14,7 @@ from caim.cli.shared.options import add_progress
 from caim.cli.shared.output import check_outputs, check_plot, draw
 
 if TYPE_CHECKING:
+    from caim.site.model import Site
     from caim.stream.recording import Recording
 
 # More packets of a standing source add nothing to a calibration.
@@ -42,7 +43,8 @@ def add_options(parser: ArgumentParser) -> None:
     )
     length.add_argument("--packets", type=int, metavar="N", help="one place in every N packets")
     group.add_argument(
-        "--match", help="pair the arrays' packets by timestamp, sequence, start or order"
+        "--match",
+        help="pair packets by timestamp, sequence, start or order (chosen from the data)",
     )
     group.add_argument(
         "--plot", type=Path, metavar="FILE", help="the walk's figure (the output's name, with .png)"
@@ -114,11 +116,7 @@ def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Pl
     if is_walk:
         if site.region is None:
             raise ValueError(f"{site.path} has no region; add the one that the walk stayed in")
-        whole = recording_of(site, [receiver.capture for receiver in site.receivers])
-        cut = {"seconds": arguments.window, "packets": arguments.packets, "match": arguments.match}
-        windows = caim.split_windows(whole, **cut)
-        some = windows[:: -(-len(windows) // MOST_WINDOWS) or 1]
-        walk = [window.recording.thinned(WINDOW_PACKETS) for window in some]
+        walk = _walk(site, arguments)
     elif not site.references:
         raise ValueError(
             f"{site.path} lists no known places. If its captures are of a walk, add --window 0.2; "
@@ -131,3 +129,23 @@ def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Pl
         (r.position, None if r.bearing is None else (r.bearing, r.elevation)) for r in references
     ]
     return [*walk, *known], [*[(None, None)] * len(walk), *places]
+
+
+def _walk(site: Site, arguments: Namespace) -> list[Recording]:
+    """Evenly spread windows: of every tag that locators hear, and else of one transmitter."""
+    from caim.cli.shared.inputs import Sample, reporting_losses
+    from caim.stream.frames import Frame, Windowing
+    from caim.stream.recorded import Feed
+    from caim.stream.recording import unread
+    from caim.stream.site_sources import Inputs
+    from caim.stream.whole import refuse_live
+
+    inputs = Inputs(unread(site, [receiver.capture for receiver in site.receivers]), site)
+    refuse_live(inputs)
+    windowing = Windowing(arguments.window, arguments.packets, arguments.match)
+    some: Sample[Frame] = Sample(MOST_WINDOWS)
+    with reporting_losses(Feed(inputs, windowing, inputs.has_locators)) as frames:
+        for frame in frames:
+            some.add(frame)
+    walks = sorted(some.items(), key=lambda frame: frame.transmitter or "")
+    return [frame.recording.thinned(WINDOW_PACKETS) for frame in walks]

@@ -25,16 +25,29 @@ def run(arguments: Namespace) -> None:
     """Print what each array holds and hears, and draw the site."""
     from caim.cli.shared import reports
     from caim.cli.shared.checkup import check_site
-    from caim.stream.whole import read_site
+    from caim.cli.shared.locator_check import fullest_windows, mirrors_that_help
+    from caim.stream.whole import load_inputs, refuse_live, whole_of
 
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)
-    recording = read_site(arguments.file)
+    inputs, doubts = load_inputs(arguments.file), []
+    if inputs.has_locators:
+        refuse_live(inputs)
+        frames = fullest_windows(inputs)
+        recording, doubts = (
+            frames[0].recording,
+            mirrors_that_help([own.recording for own in frames]),
+        )
+        print(
+            f"one window of {frames[0].transmitter or 'the source'}, from {frames[0].start:.14g}\n"
+        )
+    else:
+        recording = whole_of(inputs)
     check_outputs(figure=figure, inputs=recording.files, force=arguments.force)
     check_plot(arguments.plot, recording.picture)
     found = check_site(recording)
     print(_array_table(recording, found), "", *reports.answer(found.together, recording), sep="\n")
-    for doubt in found.doubts:
+    for doubt in found.doubts + doubts:
         say(f"warning: {doubt}")
     position = found.together.position if isinstance(found.together, caim.Fix) else None
     shown = {
@@ -58,6 +71,10 @@ def _array_table(recording: Recording, found: Checkup) -> str:
             heard = [f"{own.angles[0]:.1f}", f"{towards:.1f}"]
         name, megahertz = found.together.names[index], f"{(capture.carrier or 0) / 1e6:g}"
         facts = [*capture.csi.shape, megahertz, f"{found.spacings[index]:.2f}"]
+        if capture.angles is not None:
+            facts = ["-", "-", capture.packets, "-", "-"]
         agrees = "yes" if found.together.detected and found.together.agree[index] else "no"
-        rows.append([name, capture.format or "scene", *facts, *heard, agrees])
+        rows.append(
+            [name, capture.format or ("scene" if capture.packets else "-"), *facts, *heard, agrees]
+        )
     return text_table([*header, "own angle", bearing, "agrees"], rows)

@@ -11,29 +11,41 @@ from caim.cli.shared.output import check_outputs
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", default=Path("site.toml"), help="(site.toml)")
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--captures", type=Path, nargs="+", metavar="FILE", help="one per array")
+    source.add_argument(
+        "--captures", type=Path, nargs="+", metavar="FILE", help="one per array, or locators' logs"
+    )
+    source.add_argument("--silabs", type=Path, metavar="JSON", help="Silicon Labs' site file")
     source.add_argument("--example", action="store_true", help="also write simulated captures")
 
 
 def run(arguments: Namespace) -> None:
     """Write a site file, and with --example captures for it."""
-    from caim.site import template
+    from caim.site import example_tags, locators, template
 
     path, captures = arguments.file, arguments.captures or []
-    names = (*template.EXAMPLE_FILES, *template.WALK_FILES, template.WALK_SITE)
+    names: tuple[str, ...] = (*template.EXAMPLE_FILES, *template.WALK_FILES, template.WALK_SITE)
+    names += example_tags.TAG_FILES
     examples = [path.parent / name for name in names * arguments.example]
-    check_outputs(site=path, inputs=captures, force=arguments.force)
+    check_outputs(site=path, inputs=[*captures, arguments.silabs], force=arguments.force)
     for file in examples:
         if file.exists() and not arguments.force:
             raise FileExistsError(f"{file} exists; choose another folder, or pass --force")
     check_outputs(*examples, site=path, force=True)
+    if arguments.silabs:
+        text = locators.site_text(locators.silabs_locators(arguments.silabs), "mqtt://localhost")
+        write_text(path, text)
+        say(f"wrote {path}; enter the region and the broker, then run: caim track {path} --serve")
+        return
     text = template.site_text(path.parent, captures)
     if arguments.example:
         template.write_example_captures(path.parent)
         template.write_example_walk(path.parent)
         standing = ", ".join(map(str, examples[: len(template.EXAMPLE_FILES)]))
         say(f"wrote {standing}, of a source at {template.EXAMPLE_SOURCE}")
-        say(f"wrote {examples[-1]} and its captures, of an uncalibrated walk; it says what to try")
+        example_tags.write_example_tags(path.parent)
+        walk, tags = (path.parent / name for name in (template.WALK_SITE, example_tags.SITE))
+        say(f"wrote {walk} and its captures, of an uncalibrated walk; it says what to try")
+        say(f"wrote {tags}, its log and its plan, of moving tags; try: caim track {tags} --serve")
     write_text(path, text)
     todo = "" if arguments.example else "enter each array's layout, position and orientation, then "
     say(f"wrote {path}; {todo}run: caim check {path}")

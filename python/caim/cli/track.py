@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from caim.stream.frames import Frame, Windowing
 
 USUAL_WINDOW = 0.1
+# The frames in one round of the trackers: on threads, and on a cluster.
+THREAD_ROUND, CLUSTER_ROUND = 256, 8192
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -35,7 +37,10 @@ def add_options(parser: ArgumentParser) -> None:
         "--patience", type=float, metavar="SECONDS", help="how long a track outlives its last one"
     )
     add_serve(parser)
-    group = add_windows(parser, " (0.1)", "sequence if there are numbers, or else timestamp")
+    parser.add_argument(
+        "--publish", metavar="mqtt://HOST[/TOPIC]", help="send each row to TOPIC/LABEL (caim/track)"
+    )
+    group = add_windows(parser, " (0.1)")
     group.add_argument(
         "--rate", type=float, metavar="HZ", help="packets a second, for captures without times"
     )
@@ -50,11 +55,15 @@ def run(arguments: Namespace) -> None:
         is_live,
         noting_calibration,
         region_of,
+        reporting_losses,
         source_count,
+        wants_every_address,
         with_progress,
     )
     from caim.cli.shared.rows import Rows
     from caim.cli.shared.tracking import Run, in_real_time, served
+    from caim.stream.mqtt import Publisher
+    from caim.tracking.fleet import Fleet
     from caim.tracking.tracker import Tracker
 
     inputs, count = checked_inputs(arguments), source_count(arguments.sources)
@@ -64,6 +73,8 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--smooth holds points back, and --serve shows them live; choose one")
     region = None if arguments.bearings else region_of(arguments, inputs, " or --bearings")
     site, live = inputs.site, is_live(arguments, inputs)
+    if arguments.scheduler and (live or arguments.serve):
+        raise ValueError("--scheduler takes a recording; leave it out for live input and --serve")
     new_tracker = partial(
         Tracker, site.arrays, region=region, count=count, smooth=arguments.smooth,
         top_speed=arguments.top_speed, calibration=site.calibration,
@@ -71,17 +82,28 @@ def run(arguments: Namespace) -> None:
         patience=arguments.patience,
     )  # fmt: skip
     new_tracker()
-    feed = feed_of(arguments, inputs, _windowing(arguments), by_address=count != 1)
+    feed = feed_of(arguments, inputs, _windowing(arguments), wants_every_address(arguments, inputs))
+    # A frame of angles is mostly Python's work, which threads do not share.
+    is_light = all(array.is_locator for array in site.arrays) and not arguments.scheduler
+    workers = 1 if is_light and arguments.workers is None else arguments.workers
     with ExitStack() as serving:
         view = served(serving, arguments.serve, site, region, count) if arguments.serve else None
-        with closing(feed.frames()) as windows:
-            timed = partial(_timed, rate=arguments.rate)
-            frames: Iterable[Frame] = map(timed, noting_calibration(windows))
-            frames = in_real_time(frames) if view and not live else frames
-            with closing(with_progress(frames, feed, arguments.progress)) as counted:
-                rows = Rows(format_of(arguments), arguments.output, is_endless(arguments, inputs))
-                run = Run(site, region, new_tracker, rows, view, arguments.plot)
-                run.follow(counted, lambda: feed.dropped)
+        with ExitStack() as stack:
+            publish = None
+            if arguments.publish:
+                publish = stack.enter_context(closing(Publisher(arguments.publish))).publish
+            fleet = Fleet(new_tracker, workers, arguments.scheduler, view.forget if view else None)
+            stack.callback(fleet.close)
+            windows = noting_calibration(stack.enter_context(reporting_losses(feed)))
+            frames: Iterable[Frame] = map(partial(_timed, rate=arguments.rate), windows)
+            most = CLUSTER_ROUND if arguments.scheduler else THREAD_ROUND
+            if view and not live:
+                frames, most = in_real_time(frames), 1
+            counted = stack.enter_context(closing(with_progress(frames, feed, arguments.progress)))
+            rows = Rows(format_of(arguments), arguments.output, is_endless(arguments, inputs))
+            Run(site, region, fleet, rows, view, arguments.plot, publish).follow(
+                counted, feed, most
+            )
         if view:
             view.end()
             say("the captures have ended; the page stays until Ctrl-C")

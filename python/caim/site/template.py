@@ -18,7 +18,8 @@ from caim.channel.simulation import simulate
 from caim.channel.walk import Walk, simulate_walk
 from caim.errors import warn
 from caim.geometry import SPEED_OF_LIGHT
-from caim.io.reading import read
+from caim.io.reading import format_of, head_of, read
+from caim.site import locators
 from caim.site.model import VERSION
 
 CARRIER = 5.32e9
@@ -83,6 +84,8 @@ _TAIL = """
 def site_text(folder: Path, captures: Sequence[Path] = ()) -> str:
     """A site file for this folder, with what the captures reveal filled in."""
     files = [_as_named(file, folder) for file in captures] or list(EXAMPLE_FILES)
+    if captures and all(f.is_file() and format_of(head_of(f)) == "angles" for f in captures):
+        return _locator_text(dict(zip(files, captures, strict=True)))
     facts = [_facts(file) for file in captures] or [(_COUNT, None)] * len(files)
     text = _HEAD
     for index, (file, (count, carrier)) in enumerate(zip(files, facts, strict=True)):
@@ -102,6 +105,20 @@ def site_text(folder: Path, captures: Sequence[Path] = ()) -> str:
             text += f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}\n"
         text += _OPTIONAL * (index == 0)
     return text + _TAIL.format(files=", ".join(f'"ref1-ap{n + 1}.dat"' for n in range(len(files))))
+
+
+def _locator_text(logs: dict[str, Path]) -> str:
+    """An array for each locator that the logs name, at example places."""
+    entries: list[dict[str, object]] = []
+    for file, path in logs.items():
+        named = read(path).locator
+        for name in [""] if named is None else np.unique(named).tolist():
+            (x, y, _), orientation = _WALK_MOUNTS[len(entries) % len(_WALK_MOUNTS)]
+            own = {"name": name or Path(file).stem} | ({"id": name} if name else {})
+            own |= {"capture": Path(file).as_posix()} if len(logs) > 1 else {}
+            place = [x, y + 8 * (len(entries) // len(_WALK_MOUNTS)), 2.5]
+            entries.append({**own, "position": place, "orientation": orientation})
+    return locators.site_text(entries, Path(file).as_posix() if len(logs) == 1 else None)
 
 
 def write_example_captures(folder: Path, packets: int = 200) -> None:

@@ -86,8 +86,8 @@ class Survey:
 
     def shift(self, seconds: float) -> None:
         """Move its clock."""
-        moved = np.eye(4)[STAMP] * seconds
-        self.head, self.rows, self.last = self.head + moved, self.rows + moved, self.last + moved
+        for rows in (self.head, self.rows, self.last):
+            rows[:, STAMP] += seconds
         self.span = self.span[0] + seconds, self.span[1] + seconds
 
     def _thinned(self, rows: Floats) -> Floats:

@@ -39,11 +39,7 @@ def read_site(path: StrPath, *, calibrate: bool = True) -> Recording:
         >>> [csi.shape for csi in read_site("scene.npz").csi][0]
         (8, 1, 6)
     """
-    site = scene_or_site(Path(path))
-    if isinstance(site, Recording):
-        return site
-    recording = recording_of(site, [receiver.capture for receiver in site.receivers])
-    return calibrated(recording, site) if calibrate else recording
+    return whole_of(load_inputs(path, calibrate=calibrate))
 
 
 def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:
@@ -55,12 +51,20 @@ def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:
     return Inputs(calibrated(empty, site) if calibrate else empty, site)
 
 
+def whole_of(inputs: Inputs) -> Recording:
+    """With the captures of one transmitter."""
+    if (site := inputs.described) is None:
+        return inputs.site
+    captures = recording_of(site, [receiver.capture for receiver in site.receivers]).captures
+    return replace(inputs.site, captures=captures)
+
+
 def recording_of(site: Site, files: Sequence[Source | None]) -> Recording:
     """Read one file for each of the site's arrays."""
     pairs = zip(site.receivers, files, strict=True)
     receivers = tuple(replace(own, capture=f, address=None) if f else own for own, f in pairs)
     inputs = Inputs(unread(site, files), replace(site, receivers=receivers))
-    _refuse_live(inputs)
+    refuse_live(inputs)
     if not any(own.array.is_locator or own.id for own in receivers):
         with holding_notes() as notes:
             captures = tuple(_capture(site, own) for own in receivers)
@@ -76,7 +80,7 @@ def recordings_of(
     inputs: Inputs, by_address: bool, least_addresses: int = 0
 ) -> dict[str | None, Recording]:
     """Each transmitter's packets, in order of appearance; under None where none is told apart."""
-    _refuse_live(inputs)
+    refuse_live(inputs)
     parts: dict[int, dict[int, list[Capture]]] = defaultdict(lambda: defaultdict(list))
     labels: dict[int, str | None] = {0: None}
     with ExitStack() as stack:
@@ -115,17 +119,18 @@ def _joined(pieces: list[Capture]) -> Capture:
     return joined_packets(max(kinds.values(), key=lambda own: sum(p.packets for p in own)))
 
 
-def _refuse_live(inputs: Inputs) -> None:
+def refuse_live(inputs: Inputs) -> None:
+    """For work that needs all of the captures."""
     for receiver in inputs.described.receivers if inputs.described else ():
         if receiver.address:
             raise ValueError(
                 f"array {receiver.array.name!r}: its packets arrive on {receiver.address}, and "
-                "never end; use caim track, or --window or --packets"
+                "never end; use caim track, or locate with --window, or record a log first"
             )
     if inputs.has_pipes:
         raise ValueError(
             "a capture is a pipe or device; save it to a file first, "
-            "or use caim track, or --window or --packets"
+            "or use caim track, or locate with --window"
         )
 
 

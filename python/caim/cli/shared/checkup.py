@@ -58,6 +58,8 @@ def check_site(whole: Recording) -> Checkup:
     ]
     spacings = [
         float(np.median(neighbour_distances(array)) * np.mean(hertz)) / SPEED_OF_LIGHT
+        if not array.is_locator
+        else 0.0
         for array, hertz in zip(recording.arrays, recording.frequency, strict=True)
     ]
     doubts = list(together.warnings)
@@ -80,7 +82,7 @@ def check_site(whole: Recording) -> Checkup:
         doubts += _flips_that_help(recording, together)
     if note := uncalibrated_note(recording):
         doubts.append(note)
-    elif recording.calibration is None and recording.truth is None:
+    elif recording.calibration is None and recording.truth is None and any(spacings):
         doubts.append(
             "there is no calibration; unless the receive chains are already in phase, "
             f"angles are off until you {CALIBRATE}"
@@ -143,7 +145,7 @@ def _flips_that_help(recording: Recording, stated: Estimate | Fix) -> list[str]:
     outside = [stated.names[index] for index in live if not stated.agree[index]]
     if not outside or len(live) < 2:
         return []
-    doubts = []
+    doubts, live = [], live[[not recording.arrays[index].is_locator for index in live]]
     for index in sorted(live, key=lambda index: stated.agree[index])[:MOST_FLIPS]:
         helping = []
         for key, flip in _FLIPS.items():

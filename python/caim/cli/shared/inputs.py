@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -13,12 +14,13 @@ from caim.cli.shared.checkup import uncalibrated_note
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
 from caim.stream.frames import Frame, Windowing
+from caim.stream.ledger import UNFINISHED
 from caim.stream.live import LiveFeed
 from caim.stream.recorded import Feed
 from caim.stream.site_sources import Inputs
 from caim.stream.whole import load_inputs
 
-MOST_DRAWN = 20_000
+MOST_DRAWN, MOST_SERIES = 20_000, 2000
 Item = TypeVar("Item")
 
 
@@ -32,7 +34,8 @@ def checked_inputs(arguments: Namespace) -> Inputs:
         result=arguments.output, figure=arguments.plot, inputs=files, force=arguments.force
     )
     calibration = as_calibration(arguments.calibration) or inputs.site.calibration
-    return replace(inputs, site=replace(inputs.site, calibration=calibration))
+    is_mixed = source_count(arguments.sources) != 1
+    return replace(inputs, site=replace(inputs.site, calibration=calibration, is_mixed=is_mixed))
 
 
 def source_count(text: str | None) -> int | None:
@@ -68,13 +71,35 @@ def is_live(arguments: Namespace, inputs: Inputs) -> bool:
     return is_endless(arguments, inputs) or inputs.has_pipes
 
 
+def wants_every_address(arguments: Namespace, inputs: Inputs) -> bool:
+    """Whether each transmitter that the captures name is to be followed."""
+    is_unsaid = arguments.sources is None
+    return inputs.has_locators if is_unsaid else source_count(arguments.sources) != 1
+
+
 def feed_of(
-    arguments: Namespace, inputs: Inputs, windowing: Windowing, by_address: bool = False
+    arguments: Namespace,
+    inputs: Inputs,
+    windowing: Windowing,
+    by_address: bool,
+    least_addresses: int = 0,
 ) -> Feed:
     """The windows, as they come."""
     if is_live(arguments, inputs):
         return LiveFeed(inputs, windowing, by_address, arguments.follow)
-    return Feed(inputs, windowing, by_address)
+    return Feed(inputs, windowing, by_address, least_addresses)
+
+
+@contextmanager
+def reporting_losses(feed: Feed) -> Iterator[Iterator[Frame]]:
+    """The feed's frames. At the end, what became of the packets, if live or if any was dropped."""
+    try:
+        with closing(feed.frames()) as frames:
+            yield frames
+    finally:
+        ledger = feed.ledger
+        if ledger.dropped.keys() - {UNFINISHED} or (ledger.used and isinstance(feed, LiveFeed)):
+            say(str(ledger))
 
 
 def noting_calibration(frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -86,32 +111,36 @@ def noting_calibration(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def with_progress(
-    items: Iterable[Item], feed: Feed, asked: bool | None
+    items: Iterable[Item], feed: Feed | None, asked: bool | None
 ) -> Generator[Item, None, None]:
     """One item for each window, with a bar if that was asked for or a terminal shows it."""
     hidden = None if asked is None and not isinstance(feed, LiveFeed) else not asked
     with tqdm(unit="window", delay=0 if asked else 1, disable=hidden) as bar:
         for item in items:
             yield item
-            bar.total = feed.total
+            bar.total = feed.total if feed else None
             bar.update()
 
 
 class Sample(Generic[Item]):
-    """The items of evenly spread frames, for a figure, in bounded memory."""
+    """Evenly spread items of the series that were added to last, in bounded memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: int | None = None) -> None:
+        self._most = most or MOST_DRAWN
         self._kept: dict[object, list[Item]] = {}
         self._seen: dict[object, int] = {}
         self._every, self._size = 1, 0
 
     def add(self, item: Item, series: object = None) -> None:
         """Offer the next item of a series."""
-        self._seen[series] = seen = self._seen.get(series, -1) + 1
+        self._seen[series] = seen = self._seen.pop(series, -1) + 1
+        if len(self._seen) > MOST_SERIES:
+            del self._seen[oldest := next(iter(self._seen))]
+            self._size -= len(self._kept.pop(oldest))
         if not seen % self._every:
             self._kept.setdefault(series, []).append(item)
             self._size += 1
-        if self._size > MOST_DRAWN + len(self._kept):
+        if self._size > self._most + len(self._kept):
             self._kept = {key: own[::2] for key, own in self._kept.items()}
             self._every, self._size = 2 * self._every, sum(map(len, self._kept.values()))
 

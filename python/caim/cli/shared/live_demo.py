@@ -22,20 +22,13 @@ from caim.cli.shared.rows import Rows
 from caim.cli.shared.tracking import Run, in_real_time, served
 from caim.io.addresses import identity_of
 from caim.live.view import View
+from caim.site.example_tags import TAGS
 from caim.stream.frames import Frame
 from caim.stream.recording import from_scene
+from caim.tracking.fleet import Fleet
 from caim.tracking.tracker import Tracker
 
 RATE, USUAL_SECONDS = 10, 3600
-# Each address with its name, its packets a second, and its metres a second.
-TAGS = {
-    "02:00:00:00:00:01": ("Forklift", 8, 1.1),
-    "02:00:00:00:00:02": ("Picking cart", 5, 0.8),
-    "02:00:00:00:00:03": ("Floor scrubber", 5, 0.5),
-    "02:00:00:00:00:04": ("Hand scanner", 5, 0.9),
-    "02:00:00:00:00:05": ("Tool trolley", 4, 0.4),
-    "02:00:00:00:00:06": ("Pallet", 0.25, 0.0),
-}
 
 
 def walk_demo(arguments: Namespace) -> None:
@@ -75,7 +68,8 @@ def walk_demo(arguments: Namespace) -> None:
             "Ctrl-C ends it"
         )
         new_tracker = partial(Tracker, arrays, region=room.region, count=view.count)
-        run = Run(site, room.region, new_tracker, Rows("table", None), view, arguments.plot)
+        fleet = Fleet(new_tracker)
+        run = Run(site, room.region, fleet, Rows("table", None), view, arguments.plot)
         run.follow(_frames(walks, view))
 
 
@@ -84,7 +78,8 @@ def _frames(walks: dict[str | None, Walk], view: View) -> Iterator[Frame]:
 
     def frames_of(label: str | None) -> Iterator[Frame]:
         for index, time in enumerate(walks[label].times.tolist()):
-            yield Frame(time, time, label, from_scene(walks[label].scene(index)))
+            heard = from_scene(walks[label].scene(index))
+            yield Frame(time, time, label, heard, sum(own.packets for own in heard.captures))
 
     places = {label: iter(walk.positions) for label, walk in walks.items()}
     truths = {}

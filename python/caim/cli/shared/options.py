@@ -58,14 +58,19 @@ def add_region(parser: ArgumentParser) -> None:
 
 def add_input(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help=_INPUT)
-    parser.add_argument("--sources", metavar="N|auto", help="how many transmitters there are (1)")
+    parser.add_argument(
+        "--sources",
+        metavar="N|auto",
+        help="how many transmitters there are; with more than 1, every address is followed "
+        "(1, but every tag of locators)",
+    )
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the site's")
     parser.add_argument("--seed", type=int, default=0, help="of the annealer (0)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
     add_output(parser)
 
 
-def add_windows(parser: ArgumentParser, usual: str, matches: str) -> Any:
+def add_windows(parser: ArgumentParser, usual: str) -> Any:
     group = parser.add_argument_group("windows", "Each row is written as soon as it is ready.")
     length = group.add_mutually_exclusive_group()
     length.add_argument("--window", type=float, metavar="SECONDS", help=f"a result for each{usual}")
@@ -73,11 +78,13 @@ def add_windows(parser: ArgumentParser, usual: str, matches: str) -> Any:
     group.add_argument(
         "--match",
         help="pair the arrays' packets by timestamp, sequence, start (the captures began "
-        f"together) or order ({matches})",
+        "together) or order (chosen from the data)",
     )
     group.add_argument(
         "--follow", action="store_true", help="read captures as they are written, until Ctrl-C"
     )
+    group.add_argument("--workers", type=int, metavar="N", help="threads (one for each core)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to solve them on")
     add_progress(group)
     return group
 
@@ -85,9 +92,7 @@ def add_windows(parser: ArgumentParser, usual: str, matches: str) -> Any:
 def add_solving(parser: ArgumentParser, methods: str) -> None:
     add_input(parser)
     parser.add_argument("--method", default="caim", help=f"{methods} (caim)")
-    group = add_windows(parser, "", "timestamp for --window; sequence for --packets or live input")
-    group.add_argument("--workers", type=int, metavar="N", help="threads (one for each core)")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to solve them on")
+    add_windows(parser, "")
 
 
 def add_serve(group: Any) -> None:

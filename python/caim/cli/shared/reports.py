@@ -118,6 +118,11 @@ def as_row(result: Result, compass: bool, per_array: bool) -> dict[str, Any]:
     }
 
 
+def labels(address: str | None, site: Recording) -> dict[str, str]:
+    """The columns that say whose row it is."""
+    return {"label": address or ""} | ({"name": site.name_of(address or "")} if site.names else {})
+
+
 def point_row(point: Point, compass: bool, full: bool) -> dict[str, Any]:
     """A point of a track as flat values; `full` adds the covariance."""
     row: dict[str, Any] = {"time": point.time, "label": point.label}

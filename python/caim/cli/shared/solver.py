@@ -34,10 +34,16 @@ class Solver:
         found = several(*inputs, count=self.count, **options)
         return found or [replace(one(*inputs, **options), detected=False, direct=False)]
 
-    def rows(self, results: Sequence[Result], form: str, compass: bool) -> list[dict[str, Any]]:
-        """One for each result, in the form "table", "csv" or "json"."""
+    def of_address(self, address: str | None) -> "Solver":
+        """The packets of an address are of one source."""
+        return self if address is None or self.count == 1 else replace(self, count=1)
+
+    def rows(
+        self, results: Sequence[Result], form: str, compass: bool, first: int = 1
+    ) -> list[dict[str, Any]]:
+        """One for each result, in the form "table", "csv" or "json", numbered from `first`."""
         rows = []
-        for number, result in enumerate(results, 1):
+        for number, result in enumerate(results, first):
             if form == "json":
                 rows.append(reports.as_object(result, compass))
             else:

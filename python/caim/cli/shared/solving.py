@@ -3,21 +3,21 @@
 import json
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import caim
 from caim.cli import say
 from caim.cli.shared import reports
 from caim.cli.shared.checkup import outside_region, uncalibrated_note
-from caim.cli.shared.inputs import source_count
+from caim.cli.shared.inputs import source_count, wants_every_address
 from caim.cli.shared.output import draw, emit, format_of
 from caim.cli.shared.reports import Result
 from caim.cli.shared.solver import Solver
-from caim.cli.shared.windows import solve_windows
+from caim.cli.shared.windows import least_addresses, solve_frames, solve_windows
+from caim.stream.frames import Frame
 from caim.stream.recording import Recording
 from caim.stream.site_sources import Inputs
-from caim.stream.whole import recording_of
+from caim.stream.whole import recordings_of, whole_of
 from caim.tables import csv_table
 
 
@@ -48,20 +48,25 @@ def solve_and_print(arguments: Namespace, inputs: Inputs, options: dict[str, Any
     for option in ("match", "follow", "scheduler"):
         if getattr(arguments, option):
             raise ValueError(f"--{option} applies to windows; add --window SECONDS or --packets N")
-    recording = inputs.site
-    if (site := inputs.described) is not None:
-        captures = recording_of(site, [receiver.capture for receiver in site.receivers]).captures
-        recording = replace(recording, captures=captures)
-    _solve_whole(arguments, recording, solver)
+    if inputs.described is None or not wants_every_address(arguments, inputs):
+        _solve_whole(arguments, whole_of(inputs), solver, {})
+    elif len(each := recordings_of(inputs, True, least_addresses(inputs))) > 1:
+        frames = (Frame(0.0, None, address, own) for address, own in each.items())
+        solve_frames(arguments, inputs, solver, frames)
+    else:
+        ((address, own),) = each.items()
+        _solve_whole(arguments, own, solver.of_address(address), reports.labels(address, own))
 
 
-def _solve_whole(arguments: Namespace, recording: Recording, solver: Solver) -> None:
+def _solve_whole(
+    arguments: Namespace, recording: Recording, solver: Solver, labels: dict[str, str]
+) -> None:
     results, form = solver(recording), format_of(arguments)
     if note := uncalibrated_note(recording):
         say(f"warning: {note}")
     if len(results) == 1 and (hint := outside_region(recording, results[0])):
         say(f"warning: {hint}")
-    rows = solver.rows(results, form, recording.compass)
+    rows = [row | labels for row in solver.rows(results, form, recording.compass)]
     if form == "json":
         text = "\n".join(json.dumps(row, allow_nan=False) for row in rows)
     elif form == "csv":

@@ -7,19 +7,18 @@ from typing import Any
 
 from caim.cli import say
 from caim.cli.shared import reports
-from caim.cli.shared.inputs import (
-    Sample,
-)
+from caim.cli.shared.inputs import Sample
 from caim.cli.shared.output import draw
 from caim.cli.shared.rows import Rows
 from caim.live.view import View
 from caim.stream.frames import Frame
+from caim.stream.recorded import Feed
 from caim.stream.recording import Recording
+from caim.tracking.fleet import Fleet, Sighted
 from caim.tracking.points import Point
-from caim.tracking.tracker import MOST_LABELS, Tracker
 
-# Seconds: a step back in time that is only jitter, and the longest pause that a replay shows.
-JITTER, LONGEST_PAUSE = 1.0, 1.0
+# Seconds, of the pauses that a replay shows.
+LONGEST_PAUSE = 1.0
 
 
 def served(
@@ -46,43 +45,59 @@ def in_real_time(frames: Iterable[Frame]) -> Iterator[Frame]:
     for frame in frames:
         seconds = frame.time or 0.0
         last = seconds if last is None else last
-        due = max(due + min(max(seconds - last, 0), LONGEST_PAUSE), time.monotonic())
+        due = max(
+            due + min(max(seconds - last, 0), LONGEST_PAUSE), time.monotonic() - LONGEST_PAUSE
+        )
         time.sleep(max(due - time.monotonic(), 0))
         last = max(seconds, last)
         yield frame
 
 
 class Run:
-    """Frames through a tracker, to rows, a page and a figure."""
+    """Frames through trackers, to rows, a page, a figure and whatever `publish` stands for."""
 
     def __init__(
         self,
         site: Recording,
         region: Any,
-        new_tracker: Callable[[], Tracker],
+        fleet: Fleet,
         rows: Rows,
         view: View | None,
         plot: Any,
+        publish: Callable[[dict[str, Any]], None] | None = None,
     ) -> None:
         self._site, self._region, self._rows, self._view = site, region, rows, view
-        self._new_tracker, self._tracker, self._plot = new_tracker, new_tracker(), plot
+        self._fleet, self._plot = fleet, plot
+        self._outlets = list(filter(None, (view.offer if view else None, publish)))
         self._drawn: Sample[Point] = Sample()
-        self._times: dict[str | None, float] = {}
-        self._used = 0
+        self._used = 0.0
 
-    def follow(self, frames: Iterable[Frame], dropped: Callable[[], int] = int) -> None:
-        """Work until the frames end. Ctrl-C too leaves every point written and drawn."""
+    def follow(self, frames: Iterable[Frame], feed: Feed | None = None, most: int = 1) -> None:
+        """Work until the frames end. Ctrl-C too leaves every point written and drawn.
+
+        Of the frames that their feed has ready, so many at most are solved in one round.
+        """
         if self._view:
-            self._view.counts = lambda: {"used": self._used, "dropped": dropped()}
+            self._view.counts = lambda: {
+                "used": round(self._used),
+                "dropped": feed.ledger.dropped.total() if feed else 0,
+            }
         try:
             with self._rows:
+                waiting: list[Frame] = []
                 try:
                     for frame in frames:
-                        self._take(frame)
+                        waiting.append(frame)
+                        if not (
+                            feed and feed.ready and self._fleet.is_spread and len(waiting) < most
+                        ):
+                            self._take(waiting)
+                    self._take(waiting)
                 except (KeyboardInterrupt, ValueError):
-                    self._write(self._tracker.finish())
+                    self._take(waiting)
+                    self._write(self._fleet.finish())
                     raise
-                self._write(self._tracker.finish())
+                self._write(self._fleet.finish())
                 if not self._rows.count:
                     say("warning: no source was detected, so there is no row")
         except KeyboardInterrupt:
@@ -90,30 +105,30 @@ class Run:
             raise
         self._draw()
 
-    def _take(self, frame: Frame) -> None:
-        seconds, label, part = frame.time or 0.0, frame.transmitter, frame.recording
-        if seconds < self._times.get(label, seconds) - JITTER:
-            say("warning: the captures' time went back, so tracking starts afresh")
-            self._write(self._tracker.finish())
-            self._tracker, self._times = self._new_tracker(), {}
-        seconds = self._times[label] = max(seconds, self._times.pop(label, seconds))
-        if len(self._times) > MOST_LABELS:
-            del self._times[next(iter(self._times))]
-        points = self._tracker.update(seconds, part.csi, label, frequency=part.frequency)
-        self._write(points)
-        if self._view:
-            self._used += sum(capture.csi.shape[2] for capture in part.captures)
-            self._view.show(points, label, part.csi, part.frequency)
+    def _take(self, frames: list[Frame]) -> None:
+        """Solve the frames, and empty their list."""
+        taken = [
+            Sighted(own.time or 0.0, own.transmitter, own.recording.csi, own.recording.frequency)
+            for own in frames
+        ]
+        self._used += sum(own.packets for own in frames)
+        frames.clear()
+        for frame, points in zip(taken, self._fleet.update(taken), strict=True):
+            self._write(points)
+            if self._view:
+                self._view.show(points, frame.label, frame.csi, frame.frequency)
 
     def _write(self, points: list[Point]) -> None:
-        form, compass = self._rows.form, self._site.compass
+        form, site = self._rows.form, self._site
         for point in points:
-            if self._view:
-                self._view.offer(reports.point_object(point, compass))
-            if form == "json":
-                self._rows.write(reports.point_object(point, compass))
-            else:
-                self._rows.write(reports.point_row(point, compass, full=form == "csv"))
+            name = {"name": site.name_of(point.label)} if site.names else {}
+            if form == "json" or self._outlets:
+                row = reports.point_object(point, site.compass) | name
+                for outlet in self._outlets:
+                    outlet(row)
+            if form != "json":
+                row = reports.point_row(point, site.compass, full=form == "csv") | name
+            self._rows.write(row)
             if self._plot:
                 self._drawn.add(point, point.label)
 

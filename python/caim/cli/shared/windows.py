@@ -1,8 +1,8 @@
-"""`caim estimate` and `caim locate` in windows."""
+"""`caim estimate` and `caim locate` in windows, or for each of several addresses."""
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
@@ -11,12 +11,15 @@ import numpy as np
 
 from caim.batch import map_frames
 from caim.cli import say
+from caim.cli.shared import reports
 from caim.cli.shared.inputs import (
     Sample,
     feed_of,
     is_endless,
     is_live,
     noting_calibration,
+    reporting_losses,
+    wants_every_address,
     with_progress,
 )
 from caim.cli.shared.output import draw, format_of
@@ -26,6 +29,7 @@ from caim.cli.shared.solver import Solver
 from caim.observations import NoSignalError
 from caim.results import Fix
 from caim.stream.frames import Frame, Windowing
+from caim.stream.recorded import Feed
 from caim.stream.site_sources import Inputs
 from caim.tracking.points import BearingPoint, Point, TrackPoint
 from caim.tracking.warnings import MOST_KINDS, kind_of
@@ -35,30 +39,50 @@ MOST_NOTES = 8
 
 def solve_windows(arguments: Namespace, inputs: Inputs, solver: Solver) -> None:
     """Write each window's rows as soon as they are ready."""
-    live, workers, match = is_live(arguments, inputs), arguments.workers, arguments.match
-    if live and (arguments.scheduler or (workers or 1) != 1):
+    if is_live(arguments, inputs) and (arguments.scheduler or (arguments.workers or 1) != 1):
         raise ValueError(
             "live windows are solved as they come; leave out --workers and --scheduler"
         )
-    feed = feed_of(arguments, inputs, Windowing(arguments.window, arguments.packets, match))
-    notes, form, site = _Notes(live), format_of(arguments), inputs.site
+    windowing = Windowing(arguments.window, arguments.packets, arguments.match)
+    every = wants_every_address(arguments, inputs)
+    feed = feed_of(arguments, inputs, windowing, every, least_addresses(inputs))
+    with reporting_losses(feed) as frames:
+        solve_frames(arguments, inputs, solver, frames, feed)
+
+
+def least_addresses(inputs: Inputs) -> int:
+    """Samples under one address may be of several sources, as `--sources` then says they are."""
+    return 0 if inputs.has_locators else 2
+
+
+def solve_frames(
+    arguments: Namespace,
+    inputs: Inputs,
+    solver: Solver,
+    frames: Iterable[Frame],
+    feed: Feed | None = None,
+) -> None:
+    """The rows of a feed's windows or, without a feed, of each address's whole captures."""
+    live, site = is_live(arguments, inputs), inputs.site
+    notes, form = _Notes(live, "windows" if feed else "transmitters"), format_of(arguments)
+    is_labelled = inputs.described is not None and wants_every_address(arguments, inputs)
     drawn: Sample[Point] = Sample()
     try:
         with ExitStack() as stack:
             rows = stack.enter_context(Rows(form, arguments.output, is_endless(arguments, inputs)))
             stack.callback(notes.summarise)
-            frames = noting_calibration(stack.enter_context(closing(feed.frames())))
-            solve = partial(_solve_if_heard, solver)
-            work = map_frames(solve, frames, 1 if live else workers, arguments.scheduler)
+            solve, workers = partial(_solve_if_heard, solver), 1 if live else arguments.workers
+            work = map_frames(solve, noting_calibration(frames), workers, arguments.scheduler)
             stack.enter_context(closing(work))
             counted = with_progress(work, feed, arguments.progress)
-            for _, (start, results) in stack.enter_context(closing(counted)):
+            for place, (start, label, results) in stack.enter_context(closing(counted)):
                 notes.add(results)
-                for row in solver.rows(results, form, site.compass):
-                    rows.write({"start": start} | row)
+                named = reports.labels(label, site) if is_labelled else {}
+                for row in solver.rows(results, form, site.compass, 1 if feed else place + 1):
+                    rows.write(({"start": start} if feed else {}) | row | named)
                 for number, result in enumerate(results if arguments.plot else (), 1):
                     if result.detected:
-                        drawn.add(_as_point(start, number, result), number)
+                        drawn.add(_as_point(start, label or str(number), result), label or number)
             if not rows.count:
                 raise ValueError("every packet is all zero or holds NaN; check the captures")
     except KeyboardInterrupt:
@@ -67,15 +91,16 @@ def solve_windows(arguments: Namespace, inputs: Inputs, solver: Solver) -> None:
     _draw(arguments, inputs, solver, drawn.items())
 
 
-def _solve_if_heard(solver: Solver, frame: Frame) -> tuple[float, list[Result]]:
+def _solve_if_heard(solver: Solver, frame: Frame) -> tuple[float, str | None, list[Result]]:
     try:
-        return frame.start, solver(frame.recording)
+        results = solver.of_address(frame.transmitter)(frame.recording)
     except NoSignalError:
-        return frame.start, []
+        results = []
+    return frame.start, frame.transmitter, results
 
 
-def _as_point(start: float, number: int, result: Result) -> Point:
-    common: dict[str, Any] = {"time": start, "label": str(number), "detected": True}
+def _as_point(start: float, label: str, result: Result) -> Point:
+    common: dict[str, Any] = {"time": start, "label": label, "detected": True}
     if isinstance(result, Fix):
         common |= {"position": result.position, "covariance": result.covariance}
         return TrackPoint(velocity=np.zeros(3), **common)
@@ -96,7 +121,8 @@ def _draw(arguments: Namespace, inputs: Inputs, solver: Solver, points: list[Poi
 class _Notes:
     """Counts each kind of note. A live run, which may last for days, also says each at once."""
 
-    def __init__(self, is_live: bool) -> None:
+    def __init__(self, is_live: bool, unit: str) -> None:
+        self._unit = unit
         self._is_live, self._solved, self._empty = is_live, 0, 0
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
@@ -115,6 +141,6 @@ class _Notes:
 
     def summarise(self) -> None:
         if self._solved and self._empty:
-            say(f"warning: {self._empty} window(s) hold no usable packet, and no row")
+            say(f"warning: {self._empty} of the {self._unit} hold no usable packet, and no row")
         for kind, count in self._counts.most_common(MOST_NOTES):
-            say(f"warning: in {count} of {self._solved} windows: {self._examples[kind]}")
+            say(f"warning: in {count} of {self._solved} {self._unit}: {self._examples[kind]}")

@@ -1,0 +1,74 @@
+"""Holding a site of locators against its log, in which tags may move."""
+
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from caim._types import Floats
+from caim.errors import holding_notes
+from caim.position.locate import locate
+from caim.stream.frames import Frame, Windowing
+from caim.stream.recorded import Feed
+from caim.stream.recording import Recording
+from caim.stream.site_sources import Inputs
+
+_WINDOW, _READ_WINDOWS, _TRIED_WINDOWS = 0.5, 5000, 60
+# Mirroring is advised where it leaves at most this share of the angles by which rays miss.
+_BETTER = 0.6
+
+
+def fullest_windows(inputs: Inputs) -> list[Frame]:
+    """Some of the first windows that the most arrays heard, spread over time and tags."""
+    frames: list[Frame] = []
+    for windowing in (Windowing(_WINDOW), Windowing(packets=1)):
+        feed = Feed(inputs, windowing, by_address=True)
+        # A log without times has windows of packets; its other faults show again there.
+        with suppress(*[ValueError] * bool(windowing.seconds)), closing(feed.frames()) as windows:
+            frames = list(islice(windows, _READ_WINDOWS))
+            break
+    heard = [sum(bool(own.packets) for own in frame.recording.captures) for frame in frames]
+    fullest = [frame for frame, count in zip(frames, heard, strict=True) if count == max(heard)]
+    return fullest[:: len(fullest) // _TRIED_WINDOWS + 1]
+
+
+def mirrors_that_help(recordings: Sequence[Recording]) -> list[str]:
+    """Doubts about the sense of the azimuths: of all locators, or else of single ones."""
+    arrays = recordings[0].arrays
+    heard = {i for own in recordings for i, c in enumerate(own.captures) if c.packets}
+    locators = sorted(index for index in heard if arrays[index].is_locator)
+    if recordings[0].region is None or len(heard) < 3:
+        return []
+    stated = _misses(recordings, [])
+    if np.nanmean(_misses(recordings, locators)) < _BETTER * np.nanmean(stated):
+        return ["the rays meet far better with every azimuth mirrored; try switching sign = -1"]
+    doubts = []
+    for index in locators:
+        own = np.isfinite(stated[:, index])
+        chosen = [recording for recording, has in zip(recordings, own, strict=True) if has]
+        if own.any() and np.nanmean(_misses(chosen, [index])) < _BETTER * np.nanmean(stated[own]):
+            doubts.append(
+                f"the rays meet far better with array {arrays[index].name!r} mirrored; "
+                "try switching its sign = -1, or check that it is not mounted upside down"
+            )
+    return doubts
+
+
+def _misses(recordings: Sequence[Recording], mirrored: Sequence[int]) -> Floats:
+    """(windows, arrays) degrees by which each ray misses the fix."""
+    misses = []
+    for recording in recordings:
+        captures = tuple(
+            replace(own, angles=own.angles * [-1, 1, 1])
+            if i in mirrored and own.angles is not None
+            else own
+            for i, own in enumerate(recording.captures)
+        )
+        own = replace(recording, captures=captures)
+        options: dict[str, Any] = {"region": own.region, "calibration": own.calibration}
+        with holding_notes():
+            misses.append(np.abs(locate(own.arrays, own.csi, own.frequency, **options).residuals))
+    return np.array(misses)
