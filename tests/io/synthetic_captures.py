@@ -127,9 +127,11 @@ def pcap(reports, order="<"):
     return data
 
 
-def nexmon(bins, sequence, core=0, stream=0, chip=101, magic=b"\x11\x11\xc8\x88", channel=42):
+def nexmon(
+    bins, sequence, core=0, stream=0, chip=101, magic=b"\x11\x11\xc8\x88", channel=42, sender=SENDER
+):
     """A report in the 16-bit format; `bins` are in FFT order."""
-    header = magic + SENDER + struct.pack("<4H", sequence << 4, core | stream << 3, channel, chip)
+    header = magic + sender + struct.pack("<4H", sequence << 4, core | stream << 3, channel, chip)
     parts = [bins.imag, bins.real] if magic == b"\x11" * 4 else [bins.real, bins.imag]
     return header + np.stack(parts, axis=-1).astype("<i2").tobytes()
 

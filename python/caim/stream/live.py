@@ -23,7 +23,8 @@ from caim.stream.site_sources import Inputs, Source
 from caim.stream.survey import numbers_of
 from caim.stream.transmitters import RunningTransmitter
 
-IDLE = 0.005
+# The least seconds between two readings, and how many times as long as one took.
+IDLE, REST = 0.005, 4
 # After so many seconds a window counts as stale.
 STALE = 2.0
 MOST_READY = 10_000
@@ -78,13 +79,16 @@ class LiveFeed(Feed):
                         is_live = is_live or now >= caught_up + FIRST_PATIENCE
                     is_behind = self._read(is_live)
                     # Solving gets at least as long as reading took.
-                    due = max(2 * time.monotonic() - now, now + 2 * IDLE)
+                    took = time.monotonic() - now
+                    due = now + 2 * took + IDLE
+                    # A busy site is read less often, as each reading has a cost of its own.
+                    rest = min(max(IDLE, REST * took), READING)
                 if self._ready:
                     frame = self._ready.popleft()[1]
                     self._used += frame.packets
                     yield frame
                 elif not is_behind:
-                    time.sleep(IDLE)
+                    time.sleep(rest)
 
     def _read(self, is_live: bool) -> bool:
         """Take in what has come, for a bounded time, and say whether more waits."""

@@ -244,7 +244,7 @@ class Pairing:
         edges = np.flatnonzero(np.r_[True, is_run, True])
         runs = np.vstack([table[[_ARRAY, _PIECE, _COLUMN]][:, edges[:-1]], np.diff(edges)]).T
         bounds = np.append(np.searchsorted(edges, firsts), len(runs))
-        keys = np.where(np.isnan(means), starts[firsts], means)
+        keys = starts[firsts] if self.windowing.seconds or self.by_number else means
         order = np.lexsort((table[_COLUMN, firsts], table[_PIECE, firsts], keys))
         order = order if len(senders) > 1 else np.arange(len(firsts))
 

@@ -1,13 +1,19 @@
 """A locator's reports in one window, as the `Angles` of one frame."""
 
 import math
+from collections.abc import Sequence
+from itertools import combinations, starmap
 from statistics import median
+
+import numpy as np
 
 from caim.angles import MOST_REPORTS, Angles, Report
 from caim.io.capture import Capture
 
 # Degrees within which reports without a tag are of one source.
 _SAME_SOURCE = 8.0
+# Degrees by which the medians of a standing tag's reports do not differ, given so many.
+_MOVED, _LEAST_REPORTS = 15.0, 40
 
 
 def angles_of(capture: Capture, is_mixed: bool) -> Angles | None:
@@ -28,6 +34,17 @@ def angles_of(capture: Capture, is_mixed: bool) -> Angles | None:
     if not is_mixed and (instants is None or len(set(instants.tolist())) == len(reports)):
         return Angles._of([_middle(reports)])
     return Angles._of(map(_middle, _clusters(reports)))
+
+
+def has_moved(captures: Sequence[Capture]) -> bool:
+    """Whether most locators' angles differ between the quarters of a tag's reports."""
+    shifts = []
+    for capture in captures:
+        if capture.angles is not None and capture.packets >= _LEAST_REPORTS:
+            quarters = np.array_split(capture.angles[:: capture.packets // 2000 + 1], 4)
+            middles = [_middle(list(map(tuple, own.tolist()))) for own in quarters]
+            shifts.append(max(starmap(_gap, combinations(middles, 2))))
+    return bool(shifts) and median(shifts) > _MOVED
 
 
 def _clusters(reports: list[Report]) -> list[list[Report]]:

@@ -49,7 +49,8 @@ class Survey:
     def __init__(self) -> None:
         self.census: Counter[str] = Counter()
         self.head: Floats = np.empty((0, 4))
-        self.rows = self.last = self.head
+        self.rows: Floats = self.head
+        self.last: Floats = self.head
         self.span, self.count, self._stride = (np.inf, -np.inf), 0, 1
 
     @property

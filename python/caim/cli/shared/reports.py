@@ -13,6 +13,7 @@ from caim.tables import text_table
 from caim.tracking.points import BearingPoint, Point
 
 Result = Estimate | Fix
+_COVARIANCES = [(f"cov_{'xyz'[i]}{'xyz'[j]}", i, j) for i in range(3) for j in range(i, 3)]
 
 
 def described(result: Result, recording: Recording) -> str:
@@ -133,8 +134,8 @@ def point_row(point: Point, compass: bool, full: bool) -> dict[str, Any]:
     row |= dict(zip("xyz", point.position.tolist(), strict=True))
     row |= dict(zip(("vx", "vy", "vz"), point.velocity.tolist(), strict=True))
     row |= {"std": point.std, "detected": point.detected}
-    pairs = zip(*np.triu_indices(3), strict=True) if full else ()
-    return row | {f"cov_{'xyz'[i]}{'xyz'[j]}": float(point.covariance[i, j]) for i, j in pairs}
+    covariance = point.covariance.tolist()
+    return row | {name: covariance[i][j] for name, i, j in _COVARIANCES if full}
 
 
 def point_object(point: Point, compass: bool) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from caim.cli.shared.solver import Solver
 from caim.cli.shared.windows import least_addresses, solve_frames, solve_windows
 from caim.stream.frames import Frame
 from caim.stream.recording import Recording
+from caim.stream.reports import has_moved
 from caim.stream.site_sources import Inputs
 from caim.stream.whole import recordings_of, whole_of
 from caim.tables import csv_table
@@ -48,14 +49,26 @@ def solve_and_print(arguments: Namespace, inputs: Inputs, options: dict[str, Any
     for option in ("match", "follow", "scheduler"):
         if getattr(arguments, option):
             raise ValueError(f"--{option} applies to windows; add --window SECONDS or --packets N")
+    each: dict[str | None, Recording]
     if inputs.described is None or not wants_every_address(arguments, inputs):
-        _solve_whole(arguments, whole_of(inputs), solver, {})
-    elif len(each := recordings_of(inputs, True, least_addresses(inputs))) > 1:
+        each, is_labelled = {None: whole_of(inputs)}, False
+    else:
+        each, is_labelled = recordings_of(inputs, True, least_addresses(inputs)), True
+    if moved := [
+        a for a, own in each.items() if (a or not own.is_mixed) and has_moved(own.captures)
+    ]:
+        who = (moved[0] or "the source") + f" and {len(moved) - 1:,} more" * (len(moved) > 1)
+        say(
+            f"warning: {who} moved during the captures, so one place means little; "
+            "use caim track, or --window"
+        )
+    if len(each) > 1:
         frames = (Frame(0.0, None, address, own) for address, own in each.items())
         solve_frames(arguments, inputs, solver, frames)
     else:
         ((address, own),) = each.items()
-        _solve_whole(arguments, own, solver.of_address(address), reports.labels(address, own))
+        labels = reports.labels(address, own) if is_labelled else {}
+        _solve_whole(arguments, own, solver.of_address(address), labels)
 
 
 def _solve_whole(

@@ -1,5 +1,9 @@
 """Which packets are saturated or corrupt."""
 
+from collections import defaultdict
+from collections.abc import Hashable
+from statistics import median
+
 import numpy as np
 
 from caim._types import Complexes, Flags, Floats
@@ -35,10 +39,11 @@ def are_saturated(iq: Complexes, misfit: Floats) -> Flags:
     return np.asarray(piled & is_flattened & (peak[:, 0] >= _LEAST_STEPS * is_whole))
 
 
-def are_corrupt(misfit: Floats) -> Flags:
-    """Whether a packet holds no steady tone, or a far worse one than its peers."""
-    toneless = misfit > _TONELESS
-    if toneless.all():
-        return toneless
-    usual = float(np.median(misfit[~toneless]))
-    return toneless | (misfit > max(_HARMLESS, _TIMES_THE_MEDIAN * usual))
+def are_corrupt(misfit: Floats, links: list[Hashable]) -> Flags:
+    """Whether a packet holds no steady tone, or a far worse one than others of its link."""
+    toneless, peers = misfit > _TONELESS, defaultdict[Hashable, list[float]](list)
+    for link, own in zip(links, misfit.tolist(), strict=True):
+        peers[link] += [own] * (own <= _TONELESS)
+    usual = {link: median(own or [1.0]) for link, own in peers.items()}
+    limits = _TIMES_THE_MEDIAN * np.array([usual[link] for link in links])
+    return toneless | (misfit > np.maximum(_HARMLESS, limits))

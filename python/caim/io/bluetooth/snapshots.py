@@ -110,7 +110,8 @@ def without_tone(raw: Capture, switching: Switching, notify: Callable[[str], Non
     timing, tones, doubt = _tones(iq[rows], switching, notify)
     bursts = iq[rows][:, timing.columns]
     saturated = are_saturated(bursts.reshape(len(rows), -1), tones.misfit)
-    corrupt = are_corrupt(tones.misfit) & ~saturated
+    names = [own[rows].tolist() for own in (raw.locator, raw.transmitter) if own is not None]
+    corrupt = are_corrupt(tones.misfit, list(zip(rows * 0, *names, strict=True))) & ~saturated
     kept = ~(saturated | corrupt)
     causes = {
         "empty or incomplete": len(iq) - len(rows),
