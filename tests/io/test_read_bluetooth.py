@@ -105,3 +105,27 @@ def test_logs_of_tis_tool_need_only_the_pattern(tmp_path, slot, rate):
     capture = caim.read(tmp_path / "log.csv", pattern=[0, 1, 2])
     assert match(capture.csi[:, 0], GAINS[:3]).min() > 0.99
     assert set(capture.packet_frequency) == {2422e6, 2424e6, 2428e6, 2430e6}
+
+
+def topic_log(weak=1.0):
+    """Two tags at two locators, whose tones differ; the second tag may be far away."""
+    rng, lines = np.random.default_rng(0), []
+    for number, tag, locator in np.ndindex(6, 2, 2):
+        iq = IQ[number] * np.exp(0.2j * tag * np.r_[0:8, 9:157:2]) * (weak if tag else 1)
+        samples = (np.c_[iq.real, iq.imag] + rng.normal(0, 3, (82, 2))).round().ravel().tolist()
+        report = json.dumps({"channel": 5, "sequence": number, "samples": samples}, indent=1)
+        lines.append(f"silabs/aoa/iq_report/ble-pd-L{locator}/ble-pd-02000000000{tag} {report}\n")
+    return "".join(lines)
+
+
+@pytest.mark.parametrize("follow", [False, True])
+def test_a_stream_has_every_tag_of_every_locator_also_a_weak_one(tmp_path, follow):
+    path = tmp_path / "log"
+    path.write_text("" if follow else topic_log(0.12))
+    with caim.open_stream(path, follow=follow, every_transmitter=True, pattern=LINE) as stream:
+        path.write_text(topic_log(0.12))
+        (piece,) = stream.poll()
+    assert len({*zip(piece.locator, piece.transmitter, piece.sequence, strict=True)}) == 24
+    chosen = {"transmitter": "02:00:00:00:00:01", "locator": "ble-pd-L1"}
+    own = (piece.locator == "ble-pd-L1") & (piece.transmitter == "ble-pd-020000000001")
+    assert_allclose(piece.csi[..., own], caim.read(path, pattern=LINE, **chosen).csi, rtol=1e-4)

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from locator_site import csv_row, reports
+from locator_site import write_site as write_locators
 from moving_captures import (
     CAPTURES,
     intel_records,
@@ -73,8 +75,10 @@ def replay(tmp_path, monkeypatch):
                 given.append((clock.now, [csi.shape[2] for csi in frame.recording.csi]))
                 if solving:
                     clock.sleep(solving)
+        replayed.ledger = feed.ledger
         return *map(np.array, zip(*given, strict=True)), "\n".join(notes)
 
+    replayed.folder = tmp_path
     return replayed
 
 
@@ -116,11 +120,44 @@ def test_a_transmitter_that_starts_counting_again_is_followed(replay):
     assert counts.tolist() == [[1, 1, 1, 1]] * 70
 
 
+def test_total_silence_is_noted_but_a_rare_sender_is_no_fault(replay):
+    notes = replay(on_time(range(20)))[2]
+    assert "no packet has come for 2 s" in notes
+    rare = [(5 * n, index, RECORDS[index][n]) for n in range(8) for index in range(4)]
+    for name in CAPTURES:
+        (replay.folder / name).unlink()
+    assert replay(rare, Windowing(packets=1))[2].count("silent") == 1
+
+
+def test_all_arrays_keep_one_transmitter(replay):
+    two = intel_records(30, walkers=2)
+    writes = [(n / 10, index, two[index][2 * n]) for n in range(30) for index in range(4)]
+    busy = [(n / 10 + 0.05, 0, two[0][2 * n + 1] * 5) for n in range(30)]
+    _, counts, notes = replay(writes + busy)
+    assert counts.tolist() == [[1, 1, 1, 1]] * 30
+    assert "keeping 02:00:00:00:00:00" in notes
+
+
 def test_a_slow_solver_drops_the_oldest_windows_and_says_how_many(replay):
     times, counts, notes = replay(on_time(range(100)), solving=0.3)
     assert times[-1] < 12.5
     assert f"{100 - len(counts)} window(s) were dropped in all" in notes
     assert 50 < 100 - len(counts) < 70
+    assert replay.ledger == (counts.sum(), {"to keep up": 400 - counts.sum()})
+
+
+def test_times_that_go_back_for_good_start_the_windows_afresh(tmp_path, monkeypatch):
+    rows = [(own[0], 0, csv_row(own[0] % 6 + 100 * (own[0] < 6), *own[1:])) for own in reports(119)]
+    header = (0, 0, "time,tag,locator,azimuth,elevation\n")
+    clock, times = Clock(tmp_path, [(t, i, row.encode()) for t, i, row in [header, *rows]]), []
+    monkeypatch.setattr(live, "time", clock)
+    inputs = load_inputs(write_locators(tmp_path, CAPTURES[0]))
+    feed = LiveFeed(inputs, Windowing(0.05), by_address=True, follow=True)
+    with holding_notes() as notes, pytest.raises(Over), closing(feed.frames()) as frames:
+        times.extend(frame.time for frame in frames)
+    assert sum(time < 6 for time in times) > 20
+    assert "start afresh" in " ".join(notes)
+    assert feed.ledger.used + feed.ledger.dropped.total() == len(rows)
 
 
 def test_what_was_in_the_files_at_the_start_is_not_dropped(replay, tmp_path):

@@ -240,7 +240,7 @@ class BrokerFeed(Feed):
         self._parser.is_prompt = True
         topic = f"silabs/aoa/{self._parser.topic_kind}/#"
         self._subscription = Subscription(str(request.path), topic)
-        self._outages = 0
+        self._outages = self._repeats = 0
 
     def take(self) -> list[Message]:
         """The messages that have come."""
@@ -250,6 +250,8 @@ class BrokerFeed(Feed):
         while own.notes:
             self.request.note(own.notes.popleft())
         self.is_behind, self.overruns = own.is_behind, own.overruns
+        parser.left_out += (repeats := own.repeats) - self._repeats
+        self._repeats = repeats
         self.has_restarted = own.outages > self._outages
         self._outages += self.has_restarted
         return parser.take()

@@ -138,7 +138,8 @@ class LiveFeed(Feed):
         self._pacing.heard(index, least, reached := pairing.reached(index), now)
         lag = self._pacing.edge - reached
         is_back = lag > (pairing.windowing.length if pairing.by_number else MOST_PATIENCE)
-        self._stalled = (self._stalled or now) if is_back and not source.stream.behind else None
+        is_back &= self._may_drop and not source.stream.is_catching_up
+        self._stalled = (self._stalled or now) if is_back else None
         if not (pairing.by_number or pairing.clocks.is_compared(index) or self._windowing.match):
             self._watch.timed(index, now - reached, now, source.stream.is_catching_up)
 

@@ -103,6 +103,7 @@ class Subscription(_Session):
 
     Attributes:
         overruns: How many found the queue full.
+        repeats: How many were sent before.
     """
 
     def __init__(self, address: str, topic: str) -> None:
@@ -113,6 +114,7 @@ class Subscription(_Session):
                 f"in the topic {self._topic!r}, + must be a whole level and # the last"
             )
         self._queue: deque[tuple[str, bytes, float]] = deque()
+        self._latest, self.repeats = deque[int](maxlen=_IN_FLIGHT), 0
         self._client.on_message, self._client.on_subscribe = self._received, self._subscribed
         self._start()
 
@@ -149,14 +151,18 @@ class Subscription(_Session):
         self._answered.set()
 
     def _received(self, _: Any, __: Any, message: Any) -> None:
-        # A retained message is of some time past.
-        if len(self._queue) >= MOST_QUEUED or message.retain:
-            self.overruns += not message.retain
-            return
         try:
-            self._queue.append((message.topic, message.payload[:_MOST_BYTES], time.time()))
+            content = message.topic, message.payload[:_MOST_BYTES]
         except UnicodeError:
+            content = "", b"(its topic is not text)"
+        # A retained message is of some time past, and a broker repeats those it is unsure of.
+        if message.retain or (message.dup and hash(content) in self._latest):
+            self.repeats += 1
+        elif len(self._queue) >= MOST_QUEUED:
             self.overruns += 1
+        else:
+            self._latest.append(hash(content))
+            self._queue.append((*content, time.time()))
 
 
 class Publisher(_Session):

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from caim._types import Floats, Integers
+from caim._types import Flags, Floats, Integers
 from caim.errors import warn
 from caim.stream.clocks import SAME_CLOCK, SAME_PACKET, UNIX_TIME
 from caim.stream.survey import NUMBER, STAMP, TAG, Survey
 
 # Seconds: by which copies of a packet scatter, by number and by rhythm, and that deserve a note.
 _SCATTER, _FINE_SCATTER, _NOTICEABLE = SAME_PACKET / 2, 0.002, 1.0
-_TRIED_ROWS, _LEAST_RHYTHM = 512, 12
+_TRIED_ROWS, _FEW_ROWS, _LEAST_RHYTHM = 512, 15, 12
 
 
 class Offsets:
@@ -134,8 +134,7 @@ def _by_numbers(other: Survey, own: Survey, period: int) -> tuple[float | None, 
     support = _support(gaps, _SCATTER)
 
     def is_borne_out(offset: float) -> bool:
-        times = mine[:, STAMP] + offset
-        due = (times >= other.span[0] - _SCATTER) & (times <= other.span[1] + _SCATTER)
+        due = _is_within(other, mine[:, STAMP] + offset)
         # Clocks drift apart by up to a ten-thousandth.
         width = _SCATTER + 1e-4 * (own.span[1] - own.span[0])
         return len(np.unique(rows[abs(gaps - offset) <= width])) > due.sum() / 2
@@ -146,16 +145,25 @@ def _by_numbers(other: Survey, own: Survey, period: int) -> tuple[float | None, 
         if pool.any():
             strong = gaps[pool & (support >= 0.8 * support[pool].max())]
             if is_borne_out(offset := strong[abs(strong - usual).argmin()]):
-                return _at_the_start(rows, gaps, offset), True
+                return _at_the_start(
+                    rows, gaps, offset, due=_is_within(other, mine[:, STAMP] + offset)
+                ), True
     return None, True
 
 
-def _at_the_start(rows: Integers, gaps: Floats, offset: float) -> float:
-    """Follow an offset back along the clocks' drift."""
+def _is_within(survey: Survey, times: Floats) -> Flags:
+    return (times >= survey.span[0] - _SCATTER) & (times <= survey.span[1] + _SCATTER)
+
+
+def _at_the_start(rows: Integers, gaps: Floats, offset: float, due: Flags) -> float:
+    """Follow an offset back along the clocks' drift, and across a step if it ends at one."""
     for _ in range(50):
         near = np.flatnonzero(abs(gaps - offset) <= SAME_PACKET)
-        offset = float(np.sort(gaps[near[np.argsort(rows[near])[:15]]])[min(len(near), 15) // 2])
-    return offset
+        first = near[np.argsort(rows[near])[:_FEW_ROWS]]
+        offset = float(np.sort(gaps[first])[len(first) // 2])
+    before = gaps[np.isin(rows, np.flatnonzero(due[: rows[first[0]]])[:_FEW_ROWS])]
+    agreed = before[_support(before, _SCATTER) > _FEW_ROWS * 0.8]
+    return float(agreed[abs(agreed - offset).argmin()]) if len(agreed) else offset
 
 
 def _count_for_themselves(other: Survey, own: Survey) -> bool:

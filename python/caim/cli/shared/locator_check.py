@@ -17,8 +17,8 @@ from caim.stream.recording import Recording
 from caim.stream.site_sources import Inputs
 
 _WINDOW, _READ_WINDOWS, _TRIED_WINDOWS = 0.5, 5000, 60
-# Mirroring is advised where it leaves at most this share of the angles by which rays miss.
-_BETTER = 0.6
+# Mirroring is advised if it lessens the rays' misses by so many standard errors, and by this share.
+_SURE, _GAIN, _LEAST_WINDOWS = 3.0, 0.15, 8
 
 
 def fullest_windows(inputs: Inputs) -> list[Frame]:
@@ -42,19 +42,24 @@ def mirrors_that_help(recordings: Sequence[Recording]) -> list[str]:
     locators = sorted(index for index in heard if arrays[index].is_locator)
     if recordings[0].region is None or len(heard) < 3:
         return []
-    stated = _misses(recordings, [])
-    if np.nanmean(_misses(recordings, locators)) < _BETTER * np.nanmean(stated):
-        return ["the rays meet far better with every azimuth mirrored; try switching sign = -1"]
-    doubts = []
-    for index in locators:
-        own = np.isfinite(stated[:, index])
-        chosen = [recording for recording, has in zip(recordings, own, strict=True) if has]
-        if own.any() and np.nanmean(_misses(chosen, [index])) < _BETTER * np.nanmean(stated[own]):
-            doubts.append(
-                f"the rays meet far better with array {arrays[index].name!r} mirrored; "
-                "try switching its sign = -1, or check that it is not mounted upside down"
-            )
-    return doubts
+    stated, gains = _misses(recordings, []), {}
+    for mirrored in [locators, *([index] for index in locators)]:
+        changes = np.nanmean(stated - _misses(recordings, mirrored), axis=1)
+        is_sure = changes.mean() * len(changes) ** 0.5 > _SURE * changes.std()
+        if (
+            is_sure
+            and len(changes) >= _LEAST_WINDOWS
+            and changes.mean() > _GAIN * np.nanmean(stated)
+        ):
+            gains[tuple(mirrored)] = changes.mean()
+    if not gains:
+        return []
+    if len(best := max(gains, key=gains.__getitem__)) > 1:
+        return ["the rays meet better with every azimuth mirrored; try switching sign = -1"]
+    return [
+        f"the rays meet better with array {arrays[best[0]].name!r} mirrored; "
+        "try switching its sign = -1, or check that it is not mounted upside down"
+    ]
 
 
 def _misses(recordings: Sequence[Recording], mirrored: Sequence[int]) -> Floats:
