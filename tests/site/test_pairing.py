@@ -7,7 +7,9 @@ import pytest
 
 import caim
 from caim.errors import holding_notes
+from caim.io.capture import with_packets
 from caim.stream.frames import Windowing
+from caim.stream.pairing import Pairing
 from caim.stream.recorded import Feed
 from caim.stream.recording import Recording
 from caim.stream.site_sources import Inputs
@@ -73,10 +75,12 @@ def test_clocks_that_nothing_can_set_are_doubted():
 
 
 @pytest.mark.parametrize(("at", "seconds"), [(9000, 7), (2500, 7), (9500, -7), (7000, 3000)])
-def test_a_clock_that_steps_is_set_again(at, seconds):
-    share, notes = paired(heard(ALL, 5 + SENT), heard(SOME, 900 + SENT + seconds * (at < ALL)))
+@pytest.mark.parametrize("order", [1, -1], ids=["second", "first"])
+def test_a_clock_that_steps_is_set_again(at, seconds, order):
+    captures = heard(ALL, 5 + SENT), heard(SOME, 900 + SENT + seconds * (at < ALL))
+    share, notes = paired(*captures[::order])
     assert share > 0.999
-    assert "has stepped" in notes
+    assert f"has stepped by {seconds}.0 s" in notes
 
 
 @pytest.mark.parametrize("which", [SOME, ALL[300:]], ids=["losses", "a late start"])
@@ -107,3 +111,27 @@ def test_each_tags_rare_packets_stay_together_though_their_copies_come_apart():
 def test_a_capture_out_of_order_loses_nothing():
     shuffled = np.random.default_rng(1).permutation(SOME)
     assert paired(heard(ALL, SENT, kind="npz"), heard(shuffled, SENT, None, "npz")) == (1, "")
+
+
+@pytest.mark.parametrize("step", [0, 7, -7])
+@pytest.mark.parametrize("counters", [1, 2])
+def test_live_clocks_are_set_as_packets_come_and_again_if_one_steps(step, counters):
+    numbers = ALL // counters + 500 * (ALL % counters) * (1 + 3 * bool(step))
+    captures = (
+        heard(ALL, 5 + SENT / 5, numbers),
+        heard(SOME, 900 + SENT / 5 + step * (ALL > 7000), numbers),
+    )
+    site = Recording(tuple(caim.Array.ula(2, 0.03, name=name) for name in "AB"), ())
+    pairing = Pairing(site, Windowing(0.05), by_address=False, by_number=False, is_live=True)
+    with holding_notes() as notes:
+        for first in range(0, len(ALL), 10):
+            for index in (first // 10 % 2, 1 - first // 10 % 2):
+                if index not in pairing.clocks:
+                    pairing.clocks.enter(index, 0.0)
+                piece = with_packets(
+                    captures[index], captures[index].csi[0, 0].real // 10 == first / 10
+                )
+                pairing.add(index, piece, 1, SENT[first] / 5)
+    windows = [[set(c.csi[0, 0].real) for c in f.recording.captures] for f in pairing.cut()[1]]
+    assert sum(len(a & b) for a, b in windows) >= len(SOME) - 10 * bool(step)
+    assert len(notes) == bool(step)

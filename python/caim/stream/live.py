@@ -131,17 +131,17 @@ class LiveFeed(Feed):
         self._check_columns(index, kept, pairing)
         if kept.timestamps is not None and index not in pairing.clocks:
             self._enter(pairing, index, kept, now)
-        least = pairing.add(index, kept, source.weight_of(kept))
+        is_prompt = self._may_drop and not source.stream.is_catching_up
+        least = pairing.add(index, kept, source.weight_of(kept), now if is_prompt else math.nan)
         if pairing.clocks.changes != self._changes:
             self._changes = pairing.clocks.changes
             self._pacing.forget(list(map(pairing.reached, range(len(self._names)))))
         self._pacing.heard(index, least, reached := pairing.reached(index), now)
         lag = self._pacing.edge - reached
         is_back = lag > (pairing.windowing.length if pairing.by_number else MOST_PATIENCE)
-        is_back &= self._may_drop and not source.stream.is_catching_up
-        self._stalled = (self._stalled or now) if is_back else None
+        self._stalled = (self._stalled or now) if is_back and is_prompt else None
         if not (pairing.by_number or pairing.clocks.is_compared(index) or self._windowing.match):
-            self._watch.timed(index, now - reached, now, source.stream.is_catching_up)
+            self._watch.timed(index, now - reached, now, not is_prompt)
 
     def _pairing_for(self, piece: Capture, now: float) -> Pairing:
         """Chosen on the first piece, and again if numbers or times turn out to be missing."""

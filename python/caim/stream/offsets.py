@@ -1,17 +1,38 @@
 """How far the clocks of finished captures lie apart, from the packets that they share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from caim._types import Flags, Floats, Integers
+from caim._types import Floats, Integers
 from caim.errors import warn
 from caim.stream.clocks import SAME_CLOCK, SAME_PACKET, UNIX_TIME
-from caim.stream.survey import NUMBER, STAMP, TAG, Survey
+from caim.stream.survey import NUMBER, PLACE, STAMP, TAG, Survey
 
 # Seconds: by which copies of a packet scatter, by number and by rhythm, and that deserve a note.
 _SCATTER, _FINE_SCATTER, _NOTICEABLE = SAME_PACKET / 2, 0.002, 1.0
 _TRIED_ROWS, _FEW_ROWS, _LEAST_RHYTHM = 512, 15, 12
+_LONGEST_START = 300.0
+
+
+@dataclass
+class _Step:
+    """A clock leapt after the stamp `before`; `seconds` are to be added from there on."""
+
+    before: float
+    leap: float
+    seconds: float
+    latest: float = -np.inf
+    is_past: bool = False
+
+    def undone(self, stamps: Floats) -> Floats:
+        if self.leap > 0:
+            return stamps + self.seconds * (stamps > self.before + self.leap / 2)
+        latest = np.maximum(np.maximum.accumulate(stamps), self.latest)
+        is_past = np.logical_or.accumulate(stamps < latest + self.leap / 2) | self.is_past
+        self.latest, self.is_past = latest[-1], bool(is_past[-1])
+        return stamps + self.seconds * is_past
 
 
 class Offsets:
@@ -41,6 +62,7 @@ class Offsets:
         self._period, self._slack = period, slack
         self.seconds: dict[int, float] = {}
         self.numbered: set[int] = set()
+        self._steps: dict[int, list[_Step]] = {}
         for index, survey in surveys.items():
             if match in {"start", "order"} or not self.seconds:
                 first = next(iter(surveys.values())).span[0]
@@ -48,7 +70,41 @@ class Offsets:
                 self.numbered.add(index)
             else:
                 self.seconds[index] = self._found(index)
+        for index in self.numbered if match in {None, "sequence"} else ():
+            self._find_steps(index)
         self._check_overlap()
+
+    def stepped(self, index: int, stamps: Floats) -> Floats:
+        """An array's next stamps, with the steps of its clock taken out."""
+        for step in self._steps.get(index, ()):
+            stamps = step.undone(stamps)
+        return stamps
+
+    def _find_steps(self, index: int) -> None:
+        """A leap is a step if the packets after it are found at the others only without it."""
+        own = self._surveys[index]
+        for place in sorted(at for at, _, _ in own.breaks):
+            _, before, leap = next(each for each in own.breaks if each[0] == place)
+            rows = _numbered(own, self._period)
+            rows = rows[rows[:, PLACE] >= place][: 4 * _FEW_ROWS]
+            found: list[Floats] = [np.empty(0)]
+            for other in self.numbered - {index}:
+                theirs = _numbered(self._surveys[other], self._period)
+                gaps = _pairs(_keys(theirs), theirs[:, STAMP], _keys(rows), rows[:, STAMP])[1]
+                found.append(gaps + self.seconds[other] - self.seconds[index])
+            gaps = np.sort(np.concatenate(found))
+            agreed = gaps[_support(gaps, _SCATTER) >= _FEW_ROWS]
+            # A receiver that starts again is deaf for a while.
+            deaf = _LONGEST_START if leap < 0 else min(max(leap / 10, 2), _LONGEST_START)
+            fitting = agreed[(agreed + leap > -_SCATTER) & (agreed + leap < deaf)]
+            if len(fitting) and (abs(gaps) < 2 * SAME_PACKET).sum() < _FEW_ROWS / 4:
+                seconds = float(np.median(fitting[fitting < fitting[0] + _SCATTER]))
+                self._steps.setdefault(index, []).append(_Step(before, leap, seconds))
+                own.shift(seconds, place)
+                warn(
+                    f"array {self._names[index]!r}: by packet numbers, its clock has stepped by "
+                    f"{-seconds:.1f} s; that is corrected"
+                )
 
     def _found(self, index: int) -> float:
         own, name, shares_numbers = self._surveys[index], self._names[index], False
@@ -86,6 +142,7 @@ class Offsets:
         is_kept = self._match == "timestamp"
         # Clocks that count from each receiver's start are known to differ.
         overlap = own[0] < first[1] and first[0] < own[1]
+        overlap &= min(own[0], first[0]) > UNIX_TIME or abs(offset) < 10 * SAME_CLOCK
         least = max(self._slack, _SCATTER) if is_kept else _NOTICEABLE
         if overlap and abs(offset) > least and self._match != "sequence":
             way = "behind" if offset > 0 else "ahead of"
@@ -134,10 +191,11 @@ def _by_numbers(other: Survey, own: Survey, period: int) -> tuple[float | None, 
     support = _support(gaps, _SCATTER)
 
     def is_borne_out(offset: float) -> bool:
-        due = _is_within(other, mine[:, STAMP] + offset)
+        times = mine[:, STAMP] + offset
+        due = (times >= other.span[0] - _SCATTER) & (times <= other.span[1] + _SCATTER)
         # Clocks drift apart by up to a ten-thousandth.
         width = _SCATTER + 1e-4 * (own.span[1] - own.span[0])
-        return len(np.unique(rows[abs(gaps - offset) <= width])) > due.sum() / 2
+        return len(np.unique(rows[abs(gaps - offset) <= width])) > due.sum() / 4
 
     # A counter that wraps gives many offsets. Clocks that agree decide, or else a common start.
     is_near = abs(gaps) < (SAME_CLOCK if min(other.span[0], own.span[0]) > UNIX_TIME else _SCATTER)
@@ -145,25 +203,23 @@ def _by_numbers(other: Survey, own: Survey, period: int) -> tuple[float | None, 
         if pool.any():
             strong = gaps[pool & (support >= 0.8 * support[pool].max())]
             if is_borne_out(offset := strong[abs(strong - usual).argmin()]):
-                return _at_the_start(
-                    rows, gaps, offset, due=_is_within(other, mine[:, STAMP] + offset)
-                ), True
+                leaps = [leap for *_, leap in own.breaks] + [-leap for *_, leap in other.breaks]
+                return _at_the_start(rows, gaps, offset, leaps), True
     return None, True
 
 
-def _is_within(survey: Survey, times: Floats) -> Flags:
-    return (times >= survey.span[0] - _SCATTER) & (times <= survey.span[1] + _SCATTER)
-
-
-def _at_the_start(rows: Integers, gaps: Floats, offset: float, due: Flags) -> float:
+def _at_the_start(rows: Integers, gaps: Floats, offset: float, leaps: list[float]) -> float:
     """Follow an offset back along the clocks' drift, and across a step if it ends at one."""
     for _ in range(50):
         near = np.flatnonzero(abs(gaps - offset) <= SAME_PACKET)
         first = near[np.argsort(rows[near])[:_FEW_ROWS]]
         offset = float(np.sort(gaps[first])[len(first) // 2])
-    before = gaps[np.isin(rows, np.flatnonzero(due[: rows[first[0]]])[:_FEW_ROWS])]
-    agreed = before[_support(before, _SCATTER) > _FEW_ROWS * 0.8]
-    return float(agreed[abs(agreed - offset).argmin()]) if len(agreed) else offset
+    before = gaps[rows < min(rows[first[0]], 2 * _FEW_ROWS)]
+    agreed = before[_support(before, _SCATTER) >= _FEW_ROWS]
+    fitting = [
+        gap for leap in leaps for gap in agreed[abs(agreed - offset - leap) < 2 * _NOTICEABLE]
+    ]
+    return float(np.median(fitting)) if fitting else offset
 
 
 def _count_for_themselves(other: Survey, own: Survey) -> bool:

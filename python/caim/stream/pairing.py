@@ -17,8 +17,8 @@ from caim.stream.ledger import LATE, UNWANTED
 from caim.stream.recording import Recording, no_packets
 from caim.stream.survey import codes_of, numbers_of
 
-# The table of waiting packets. A stamp and a count are those of the array that had it first.
-_ARRAY, _TAG, _NUMBER, _ORDINAL, _CLOCK, _STAMP, _COUNT, _PIECE, _COLUMN = _FIELDS = range(9)
+# The table of waiting packets. A stamp is on the clock of the array that had the packet first.
+_ARRAY, _TAG, _NUMBER, _ORDINAL, _CLOCK, _STAMP, _PIECE, _COLUMN = _FIELDS = range(8)
 # Seconds of its transmitter's silence, after which a window of packets is given as it is.
 _ABANDONED = 60.0
 
@@ -80,12 +80,12 @@ class Pairing:
         own = self.clocks.offsets[index] + self.clocks.steps[index]
         return self._latest.get(index, -math.inf) + own * (not self.by_number)
 
-    def add(self, index: int, piece: Capture, weight: float = 1.0) -> float:
+    def add(self, index: int, piece: Capture, weight: float, arrival: float = math.nan) -> float:
         """Take an array's next packets, each `weight` of a real one; say where they begin."""
         rows, clocks = np.empty((len(_FIELDS), piece.packets)), self.clocks
         rows[_ARRAY] = rows[_CLOCK] = index
         rows[_TAG], rows[_PIECE] = codes_of(piece), self._added
-        rows[_COLUMN], rows[_COUNT] = np.arange(piece.packets), 0
+        rows[_COLUMN] = np.arange(piece.packets)
         self._pieces[self._added], self._added = piece, self._added + 1
         self._weights[index] = weight
         numbers = self._numbers(index, piece, rows[_TAG] * self._by_address)
@@ -94,12 +94,8 @@ class Pairing:
         stamps = piece.timestamps
         rows[_STAMP] = np.nan if stamps is None else stamps + clocks.steps[index]
         if stamps is not None and numbers is not None and len(self._silent) > 1:
-            rows[_CLOCK : _COUNT + 1] = self._first_heard(index, rows, stamps)
+            rows[_CLOCK : _STAMP + 1] = self._first_heard(index, rows, stamps, arrival)
         rows[_TAG] *= self._by_address
-        while clocks.corrections:
-            clock, since, seconds = clocks.corrections.pop()
-            for own in (self._table, *self._fresh):
-                own[_STAMP, (own[_CLOCK] == clock) & (own[_COUNT] >= since)] += seconds
         self._fresh.append(rows)
         keys = rows[_NUMBER] if self.by_number or stamps is None else stamps
         self._latest[index] = float(keys.max())
@@ -172,14 +168,14 @@ class Pairing:
             del counts[next(iter(counts))]
         return values
 
-    def _first_heard(self, index: int, rows: Floats, stamps: Floats) -> Floats:
+    def _first_heard(self, index: int, rows: Floats, stamps: Floats, arrival: float) -> Floats:
         if index not in self.clocks.numbered or (self.by_number and not self._is_live):
-            return rows[_CLOCK : _COUNT + 1]
+            return rows[_CLOCK : _STAMP + 1]
         tags, numbers = rows[_TAG : _NUMBER + 1].astype(int).tolist()
         packets = zip(
             tags if self._by_address else repeat(0), numbers, stamps.tolist(), strict=False
         )
-        return np.array(self.clocks.first_heard(index, packets)).T
+        return np.array(self.clocks.first_heard(index, packets, arrival)).T
 
     def _owners(self, table: Floats) -> tuple[Integers, list[Sender]]:
         """The transmitters that have packets waiting, and which of them each packet's is."""

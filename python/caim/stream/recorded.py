@@ -69,13 +69,20 @@ class Feed:
             self._sources = finished.sources
             fresh = {source: finished.next_pieces(source) for source in finished.sources}
             firsts = [each for pieces in fresh.values() for each in pieces]
-            pairing, timer = self._set_up(finished, firsts)
+            pairing, offsets, timer = self._set_up(finished, firsts)
             stack.callback(self._close_books)
             reading, given = list(fresh), 0
             while reading:
                 for source, pieces in fresh.items():
                     for index, piece in pieces:
-                        if timer and piece.timestamps is None:
+                        if piece.timestamps is not None:
+                            stamps = offsets.stepped(index, piece.timestamps)
+                            piece = (
+                                piece
+                                if stamps is piece.timestamps
+                                else replace(piece, timestamps=stamps)
+                            )
+                        elif timer:
                             piece = timer.timed(index, piece)
                         self._check_columns(index, piece, pairing)
                         pairing.add(index, piece, source.weight_of(piece))
@@ -94,7 +101,7 @@ class Feed:
 
     def _set_up(
         self, finished: Finished, firsts: Sequence[tuple[int, Capture]]
-    ) -> tuple[Pairing, Timetable | None]:
+    ) -> tuple[Pairing, Offsets, Timetable | None]:
         """Choose how to pair, and what times the arrays that have no clock."""
         windowing = self._settled([piece for _, piece in firsts])
         untimed = {index for index, piece in firsts if piece.timestamps is None}
@@ -116,8 +123,8 @@ class Feed:
             pairing.clocks.enter(index, offsets.seconds.get(index, 0.0))
         pairing.clocks.numbered -= set(timed) - offsets.numbered
         if not timed or windowing.is_by_time:
-            return pairing, None
-        return pairing, Timetable(next(iter(timed.values())), windowing.match == "order")
+            return pairing, offsets, None
+        return pairing, offsets, Timetable(next(iter(timed.values())), windowing.match == "order")
 
     def _settled(self, pieces: Sequence[Capture]) -> Windowing:
         """Windows of packets that have no numbers are counted."""

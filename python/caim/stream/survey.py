@@ -13,6 +13,8 @@ from caim.io.counters import MAX_TRANSMITTERS
 
 TAG, NUMBER, STAMP, PLACE = range(4)
 _MOST_ROWS, _HEAD_ROWS, _WIDEST_STRIDE = 8192, 400, 256
+# Seconds between neighbours that may be a clock's step, and how many of those are kept.
+_LEAP, _MOST_BREAKS = 1.0, 8
 
 
 @lru_cache(maxsize=2**14)
@@ -43,6 +45,7 @@ class Survey:
         census: The packets of each address.
         head, last: The first rows, and the last.
         rows: A thinning that keeps the same transmissions at every receiver.
+        breaks: Its widest leaps in time: the place after each, the stamp before, and its size.
         span: The least and greatest stamp.
     """
 
@@ -51,6 +54,7 @@ class Survey:
         self.head: Floats = np.empty((0, 4))
         self.rows: Floats = self.head
         self.last: Floats = self.head
+        self.breaks: list[tuple[float, float, float]] = []
         self.span, self.count, self._stride = (np.inf, -np.inf), 0, 1
 
     @property
@@ -77,6 +81,7 @@ class Survey:
             rows[:, NUMBER] = np.where(numbers < 0, np.nan, numbers)
         if stamps is not None:
             rows[:, STAMP] = stamps
+            self._note_breaks(rows)
             self.span = min(self.span[0], stamps.min()), max(self.span[1], stamps.max())
         self.head = np.vstack([self.head, rows[: _HEAD_ROWS - len(self.head)]])
         self.last, self.count = rows[-1:].copy(), self.count + count
@@ -85,11 +90,22 @@ class Survey:
             self._stride *= 2
             self.rows = self._thinned(self.rows)
 
-    def shift(self, seconds: float) -> None:
-        """Move its clock."""
+    def shift(self, seconds: float, since: float = 0) -> None:
+        """Move its clock, from some place on."""
         for rows in (self.head, self.rows, self.last):
-            rows[:, STAMP] += seconds
-        self.span = self.span[0] + seconds, self.span[1] + seconds
+            rows[rows[:, PLACE] >= since, STAMP] += seconds
+        self.breaks = [(at, t + seconds * (at > since), leap) for at, t, leap in self.breaks]
+        self.span = self.span[0] + seconds * (not since), self.span[1] + seconds
+        if since:
+            self.span = self.head[0, STAMP], max(self.rows[:, STAMP].max(), self.last[0, STAMP])
+
+    def _note_breaks(self, rows: Floats) -> None:
+        rows = np.vstack([self.last, rows])
+        leaps = np.diff(rows[:, STAMP])
+        wide = np.flatnonzero(abs(leaps) > _LEAP)
+        wide = wide[np.argsort(-abs(leaps[wide]))[:_MOST_BREAKS]]
+        found = zip(rows[wide + 1, PLACE], rows[wide, STAMP], leaps[wide], strict=True)
+        self.breaks = sorted([*self.breaks, *found], key=lambda own: -abs(own[2]))[:_MOST_BREAKS]
 
     def _thinned(self, rows: Floats) -> Floats:
         """By number as far as every counter's period allows, and then by place."""
