@@ -84,7 +84,10 @@ def test_anchors_that_count_from_their_own_starts_share_the_logs_clock(tmp_path,
     ("text", "encoding"),
     [
         ("time,tag,locator,azimuth,elevation\n1.5,a,L,-12.5,30\n", "utf-8"),
-        ("My walk\n\nAnchor;Az (deg);El (deg);Tag;Time\r\n;;;;\r\nL;-12,5;30;a;1,5", "utf-16"),
+        (
+            "Angle and time log\n\nAnchor;Az (deg);El (deg);Tag;Time\r\n;;;;\r\nL;-12,5;30;a;1,5",
+            "utf-16",
+        ),
         ('"tag","locator","time_ms","azimuth","el"\n"a","L",1500,"-12,5",30\n', "utf-8-sig"),
         (
             "t\ttag\tlocator\tazimuth\televation\ns\t\t\trad\trad\n1.5\ta\tL\t-0.218166\t0.523599",
@@ -118,6 +121,8 @@ def test_a_table_of_samples_may_have_a_column_of_angles(tmp_path):
         'a/angle/L/T {"azimuth": "west"}\n',
         'a/angle/L/T {"azimuth": NaN}\n',
         "a/angle/L/T (null)\n",
+        '{"tag": "\\ud800", "azimuth": 1}\n',
+        '{"sequence": 1e300, "azimuth": 1}\n',
     ],
 )
 def test_a_malformed_message_is_counted_and_costs_no_other(tmp_path, fault):

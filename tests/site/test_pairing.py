@@ -108,6 +108,11 @@ def test_each_tags_rare_packets_stay_together_though_their_copies_come_apart():
     assert paired(*captures, by_address=True) == (1, "")
 
 
+def test_dense_samples_that_begin_apart_keep_their_clocks():
+    clock = UNIX + np.r_[ALL[:1000] / 1e6, 5 + ALL[1000:] / 1e6]
+    assert paired(heard(ALL, clock, None), heard(ALL[1000:], clock, None), seconds=1e-3) == (1, "")
+
+
 def test_a_capture_out_of_order_loses_nothing():
     shuffled = np.random.default_rng(1).permutation(SOME)
     assert paired(heard(ALL, SENT, kind="npz"), heard(shuffled, SENT, None, "npz")) == (1, "")

@@ -1,6 +1,7 @@
 """The addresses of live sources, and of tags and locators."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,7 +16,7 @@ _MAC = re.compile(r"(?:ble-(?:pd|sr)-)?((?:[0-9a-f]{2}[:.-]?){5}[0-9a-f]{2})")
 @lru_cache(maxsize=2**14)
 def identity_of(name: str) -> str:
     """What all spellings of a device's name share. For a MAC address, its twelve digits."""
-    plain = name.strip().lower()
+    plain = unicodedata.normalize("NFKC", name).strip().lower()
     return re.sub("[:.-]", "", mac[1]) if (mac := _MAC.fullmatch(plain)) else plain
 
 

@@ -48,6 +48,7 @@ class Clocks:
         offsets: Seconds to add to each array's stamps, for the common time.
         steps: Seconds that a clock has stepped; to add to its stamps as they come.
         numbered: The arrays whose numbers are believed.
+        is_right: Whether each agrees with this machine's. Copies that differ then came late.
         changes: How often a clock was set anew.
     """
 
@@ -55,6 +56,7 @@ class Clocks:
         self._names, self._is_live, count = names, is_live, len(names)
         self.offsets, self.steps = [0.0] * count, [0.0] * count
         self.numbered, self.changes = set(range(count)), 0
+        self.is_right = [False] * count
         self.period, self.tolerance = NO_PERIOD, SAME_PACKET
         # Of two clocks, that of the higher rank gives way. Those of one group have been compared.
         self._ranks: dict[int, int] = {}
@@ -120,11 +122,11 @@ class Clocks:
 
     def _agree(self, index: int, clock: int, error: float, is_recent: bool, is_now: bool) -> bool:
         """Whether two arrays' packets of one number are the same, `error` seconds apart."""
-        pair = 1 << index | 1 << clock
+        pair, are_right = 1 << index | 1 << clock, self.is_right[index] and self.is_right[clock]
         follower, sign = (index, 1) if self._ranks[index] > self._ranks[clock] else (clock, -1)
         if self._groups[index] != self._groups[clock]:
             if is_recent:
-                self._join(index, clock, error)
+                self._join(index, clock, 0.0 if are_right else error)
             return is_recent
         if abs(error) <= self.tolerance:
             self.offsets[follower] += sign * _GAIN * min(max(error, -_SCATTER), _SCATTER)
@@ -132,7 +134,7 @@ class Clocks:
             self._matches[index] += 1
             self._matches[clock] += 1
             return True
-        if is_recent and is_now:
+        if is_recent and is_now and not are_right:
             alike = [own for own in self._strikes.pop(pair, []) if abs(own - sign * error) < _ALIKE]
             if len(alike) + 1 < _STRIKES:
                 self._strikes[pair] = [*alike, sign * error]

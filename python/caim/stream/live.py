@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Generator
 from contextlib import ExitStack
 from dataclasses import replace
+from time import time as unix_time
 
 import numpy as np
 
 from caim.errors import warn
 from caim.io.capture import Capture
 from caim.stream import ledger
-from caim.stream.clocks import SAME_CLOCK, UNIX_TIME
+from caim.stream.clocks import SAME_CLOCK, SAME_PACKET, UNIX_TIME
 from caim.stream.deadlines import FIRST_PATIENCE, MOST_PATIENCE, Pacing
 from caim.stream.finished import addressed
 from caim.stream.frames import Frame, Windowing
@@ -127,10 +128,12 @@ class LiveFeed(Feed):
         if kept.timestamps is None and not pairing.by_number:
             if source.stream.is_catching_up:
                 self._check_columns(index, kept, pairing)
-            kept = replace(kept, timestamps=np.full(kept.packets, now))
+            kept = replace(kept, timestamps=np.full(kept.packets, unix_time()))
         self._check_columns(index, kept, pairing)
-        if kept.timestamps is not None and index not in pairing.clocks:
-            self._enter(pairing, index, kept, now)
+        if kept.timestamps is not None:
+            if index not in pairing.clocks:
+                self._enter(pairing, index, kept, now)
+            pairing.clocks.is_right[index] = abs(kept.timestamps[-1] - unix_time()) < SAME_PACKET
         is_prompt = self._may_drop and not source.stream.is_catching_up
         least = pairing.add(index, kept, source.weight_of(kept), now if is_prompt else math.nan)
         if pairing.clocks.changes != self._changes:

@@ -112,7 +112,7 @@ class Offsets:
             offset, is_shared = _by_numbers(self._surveys[other], own, self._period)
             shares_numbers |= is_shared
             if offset is not None:
-                self.numbered.add(index)
+                self.numbered |= {index, other}
                 return self._adopted(index, base + offset, "packet numbers")
         if shares_numbers and self._match != "timestamp":
             is_forced = self._match == "sequence"
@@ -181,6 +181,8 @@ def _apart(seconds: float) -> str:
 def _by_numbers(other: Survey, own: Survey, period: int) -> tuple[float | None, bool]:
     """The offset on which equal numbers agree, if they do, and whether any are equal."""
     theirs, mine = (_numbered(each, period) for each in (other, own))
+    if not (theirs[:, TAG].any() and mine[:, TAG].any()):
+        theirs[:, TAG], mine[:, TAG] = 0, 0
     mine = mine[np.isin(_keys(mine), _keys(theirs))]
     mine = mine[:: len(mine) // _TRIED_ROWS + 1]
     if not len(mine):
@@ -237,7 +239,8 @@ def _by_rhythm(other: Survey, own: Survey) -> float | None:
     if min(len(theirs), len(mine)) < _LEAST_RHYTHM:
         return None
     _, gaps = _pairs(theirs[:, 0], theirs[:, 1], mine[:, 0], mine[:, 1])
-    if not len(gaps):
+    # A burst of samples coincides with any other.
+    if not len(gaps) or np.ptp(gaps) < 100 * _FINE_SCATTER:
         return None
     support = _support(gaps, _FINE_SCATTER)
     offset = float(np.median(gaps[abs(gaps - gaps[support.argmax()]) <= _FINE_SCATTER]))

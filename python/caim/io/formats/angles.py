@@ -19,6 +19,7 @@ _OBJECT = re.compile(r'\{[^{}]*"azimuth"\s*:', re.IGNORECASE)
 # A table of samples may have a column of true angles.
 _SAMPLES = re.compile(r"(?i)(?<![a-z])(re|im|real|imag|i|q|csi)(?![a-z])")
 _COMPLEX = re.compile(r"\d ?[-+] ?[\d.e-]+[ij]\b")
+_NUMBERS = re.compile(r"(\d[,;\t]-?\d+){2}")
 # What a module answers to commands, and the punctuation of a JSON list.
 _CHATTER = re.compile(r"(AT.*|OK|ERROR|\+[A-Z]+.*|[\[\],\x1a]*)")
 
@@ -29,11 +30,11 @@ def recognise(head: bytes) -> bool:
     if ublox.MARK in text or (_OBJECT.search(text) and '"samples"' not in text):
         return True
     lines = text.splitlines()[:_HEADER_LINES]
-    if sum(bool(ublox.ROW.fullmatch(line)) for line in lines) > len(lines) / 2:
+    if sum(bool(ublox.ROW.fullmatch(line.replace('"', ""))) for line in lines) > len(lines) / 2:
         return True
     for line in lines:
-        if header := Header.of(line):
-            return header.names_devices and not _SAMPLES.search(line) and not _COMPLEX.search(text)
+        if (header := Header.of(line)) and header.names_devices:
+            return not _SAMPLES.search(line) and not _COMPLEX.search(text)
     return False
 
 
@@ -75,18 +76,20 @@ class AngleParser(TextParser):
 
     def take_line(self, line: str) -> bool:
         """A u-blox event, or a table's header or row."""
-        if self._header:
+        # A title may pass for a header, until the real one comes.
+        if not (self._has_begun or "{" in line or ublox.MARK in line) and (
+            header := Header.of(line, self.request.decimal)
+        ):
+            self._header = header
+        elif self._header:
             if event := self._header.read(line):
                 self._add(*event)
         elif ublox.MARK in line:
             if line.count(ublox.MARK) > 1:
                 self.refuse("an event runs into the next")
             self._add(*self._events.read(line, self.arrival if self.is_prompt else math.nan))
-        elif found := ublox.ROW.fullmatch(line):
+        elif found := ublox.ROW.fullmatch(line.replace('"', "")):
             self._add(*ublox.row(found))
-        elif not self._has_begun and "{" not in line:
-            self._header = Header.of(line, self.request.decimal)
-            return bool(self._header)
         else:
             return False
         return True
@@ -102,8 +105,8 @@ class AngleParser(TextParser):
             self._add(*named[:4], tuple(math.nan if each is None else each for each in values))
 
     def take_junk(self, line: str) -> None:
-        """What stands above the first report is a title."""
-        if (self._has_begun or self.live) and not _CHATTER.fullmatch(line):
+        """What stands above the first report is a title, unless it is a row of numbers."""
+        if (self._has_begun or self.live or _NUMBERS.search(line)) and not _CHATTER.fullmatch(line):
             self.refuse(f"{line[:60]!r} is no report")
 
     def captures(self, messages: list[Message]) -> list[Capture]:

@@ -24,6 +24,8 @@ NUMBER_KEYS = ("sequence", "seq")
 MOST_PENDING = 2**16
 # The year 5138. A greater time counts thousandths, or less.
 _MOST_SECONDS = 1e11
+_MOST_NUMBER = 2**48
+_NAMES = re.compile("[^\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]{0,256}")
 _TOPIC = re.compile(r"(?:^|/)(\w+)/([^/\s]+)/([^/\s]+)$")
 _decode = json.JSONDecoder().raw_decode
 
@@ -116,6 +118,8 @@ class TextParser(Framer[Message]):
         ):
             self.left_out += 1
             return
+        if not _NAMES.fullmatch(locator + tag) or time < -_MOST_SECONDS or number > _MOST_NUMBER:
+            raise ValueError("its names, time or number are out of all bounds")
         time = self.arrival if math.isnan(time) else time
         if math.isnan(time) and self._is_timed:
             raise ValueError("it has no time")
@@ -167,7 +171,7 @@ class TextParser(Framer[Message]):
         time = _number(_first(report, TIME_KEYS, stamp[0] if stamp and kind else None))
         number = _number(_first(report, NUMBER_KEYS, None))
         locator, tag = _first(report, LOCATOR_KEYS, locator), _first(report, TAG_KEYS, tag)
-        count = int(number) if 0 <= number < 2**53 else -1
+        count = int(number) if number >= 0 else -1
         self.take_object(kind, report, Message(str(locator), str(tag), time, count, None))
 
 

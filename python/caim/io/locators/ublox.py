@@ -13,7 +13,7 @@ _EVENT = re.compile(
 )
 # The same as loggers store it: Unix ms, tag, RSSI, azimuth, elevation, RSSI, channel, anchor.
 ROW = re.compile(
-    rf"\s*(\d{{13}})([,;\t])\s*(\w+)\2\s*-\d+\2{_WHOLE}\2{_WHOLE}\2\s*-?\d+\2\s*\d\d?\2\s*(\w+)\s*"
+    rf"\s*(\d{{13}})([,;\t])\s*(\w+)\2\s*-\d+\2{_WHOLE}\2{_WHOLE}\2\s*-?\d+\2\s*\d\d?\2\s*(\w+)[\s,;]*"
 )
 # An anchor's clock is drawn towards the arrivals by this share of the time that passes.
 _SLEW = 0.05
