@@ -230,3 +230,11 @@ def test_a_users_error_names_its_fix(run, log, swap, message):
     path = write(log)
     path.write_text(path.read_text().replace(*swap))
     assert message in run("track site.toml", status=1).err
+
+
+@pytest.mark.parametrize(("name", "index"), [(site.LOCATORS[2], 2), ("Door", 0)])
+def test_a_lone_array_is_the_locator_of_its_name_or_else_the_first(run, name, index):
+    Path("log").write_text(LOGS["csv"](list(site.reports(1))))
+    Path("site.toml").write_text(f"[[array]]\nlayout = 'locator'\nname = '{name}'\ncapture = 'log'")
+    (angles,) = caim.read_site("site.toml").csi
+    assert angles.azimuth == pytest.approx([site.seen(index, site.place(0))[0]], abs=0.01)

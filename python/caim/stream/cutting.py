@@ -8,8 +8,6 @@ import numpy as np
 from caim._types import Floats, Integers
 from caim.stream.frames import Windowing
 
-# The nudge keeps a packet on a boundary from rounding into the window before.
-_NUDGE, _CLOCK_STEP = 1e-6, 2e-6
 # Steps of a number that are packets out of order, and packets lost. Others change the counter.
 MOST_OVERTAKEN, _MOST_LOST = 8, 256
 
@@ -48,20 +46,20 @@ class Sender:
         return self.ordinal
 
 
-def nudge(windowing: Windowing) -> float:
-    """In the windows' unit. Unix times are good to a microsecond."""
-    return min(max(_NUDGE * windowing.length, _CLOCK_STEP), windowing.length / 100)
+def nudge(windowing: Windowing, stamp: float) -> float:
+    """What keeps a packet on a boundary from rounding into the window before, at such stamps."""
+    return min(max(1e-6 * windowing.length, 4 * math.ulp(stamp)), windowing.length / 100)
 
 
 def window_starts(
-    windowing: Windowing, measures: Floats, owners: Integers, senders: list[Sender]
+    windowing: Windowing, slack: float, measures: Floats, owners: Integers, senders: list[Sender]
 ) -> Floats:
     """For each packet, where its window starts.
 
     Windows lie on a grid. But each of an address's windows in seconds opens with a packet, so that
     no boundary falls between the copies of a rare one.
     """
-    length, slack = windowing.length, nudge(windowing)
+    length = windowing.length
     origins = np.array([sender.origin for sender in senders])
     if np.isnan(origins).any():
         least = np.full(len(senders), np.inf) if len(senders) > 1 else measures.min(keepdims=True)

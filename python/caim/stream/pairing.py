@@ -1,24 +1,34 @@
 """Pairing the arrays' packets into each transmitter's windows, as their pieces come."""
 
 import math
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict
 from collections.abc import Iterator
-from itertools import groupby, repeat
+from itertools import repeat
 
 import numpy as np
 
 from caim._types import Flags, Floats, Integers
-from caim.io.capture import Capture, joined_packets, kind_of, with_packets
+from caim.io.capture import Capture
 from caim.io.counters import MAX_TRANSMITTERS
+from caim.stream.assembly import (
+    ARRAY,
+    CLOCK,
+    COLUMN,
+    FIELDS,
+    NUMBER,
+    ORDINAL,
+    PIECE,
+    STAMP,
+    TAG,
+    Assembly,
+)
 from caim.stream.clocks import Clocks, period_of
 from caim.stream.cutting import MOST_OVERTAKEN, Sender, nudge, window_starts
 from caim.stream.frames import Frame, Windowing
-from caim.stream.ledger import LATE, UNWANTED
-from caim.stream.recording import Recording, no_packets
+from caim.stream.ledger import LATE
+from caim.stream.recording import Recording
 from caim.stream.survey import codes_of, numbers_of
 
-# The table of waiting packets. A stamp is on the clock of the array that had the packet first.
-_ARRAY, _TAG, _NUMBER, _ORDINAL, _CLOCK, _STAMP, _PIECE, _COLUMN = _FIELDS = range(8)
 # Seconds of its transmitter's silence, after which a window of packets is given as it is.
 _ABANDONED = 60.0
 
@@ -37,6 +47,7 @@ class Pairing:
         clocks: Each array must be entered there before its first piece with times.
         late: For each array, how many packets came after their window had been given.
         dropped: Packets, by cause.
+        has_given, has_numbers: Whether any window was given, and any packet paired by number.
     """
 
     def __init__(
@@ -48,21 +59,21 @@ class Pairing:
         by_number: bool,
         is_live: bool,
     ) -> None:
-        self._site, self.windowing, self._is_live = site, windowing, is_live
+        self.windowing, self._is_live = windowing, is_live
         self._by_address, self.by_number = by_address, by_number
         self.clocks = Clocks([str(array.name) for array in site.arrays], is_live)
         if windowing.match == "order":
             self.clocks.tolerance = math.inf
-        self._silent = [no_packets(array) for array in site.arrays]
-        self._table, self._fresh = np.empty((len(_FIELDS), 0)), list[Floats]()
+        self._assembly, self._arrays = Assembly(site), len(site.arrays)
+        self._table, self._fresh = np.empty((len(FIELDS), 0)), list[Floats]()
         self._pieces: dict[int, Capture] = {}
         self._senders: OrderedDict[float, Sender] = OrderedDict()
         # For counting or for aligning numbers: a value for each array and tag, and for each tag.
         self._counts: dict[tuple[int, float], float] = {}
         self._latest: dict[int, float] = {}
-        self._weights, self._added = np.ones(len(site.arrays)), 0
-        self.late, self.dropped = [0] * len(site.arrays), defaultdict[str, float](float)
-        self.has_given = False
+        self._weights, self._added = self._assembly.weights, 0
+        self.late, self.dropped = [0] * len(site.arrays), self._assembly.dropped
+        self.has_given, self.has_numbers, self._nudge = False, False, 0.0
 
     @property
     def is_worth_cutting(self) -> bool:
@@ -72,7 +83,7 @@ class Pairing:
     @property
     def waiting(self) -> float:
         """How many packets wait."""
-        parts = (own[_ARRAY].astype(int) for own in (self._table, *self._fresh))
+        parts = (own[ARRAY].astype(int) for own in (self._table, *self._fresh))
         return sum(float(self._weights[own].sum()) for own in parts)
 
     def reached(self, index: int) -> float:
@@ -82,51 +93,53 @@ class Pairing:
 
     def add(self, index: int, piece: Capture, weight: float, arrival: float = math.nan) -> float:
         """Take an array's next packets, each `weight` of a real one; say where they begin."""
-        rows, clocks = np.empty((len(_FIELDS), piece.packets)), self.clocks
-        rows[_ARRAY] = rows[_CLOCK] = index
-        rows[_TAG], rows[_PIECE] = codes_of(piece), self._added
-        rows[_COLUMN] = np.arange(piece.packets)
+        rows, clocks = np.empty((len(FIELDS), piece.packets)), self.clocks
+        rows[ARRAY] = rows[CLOCK] = index
+        rows[TAG], rows[PIECE] = codes_of(piece), self._added
+        rows[COLUMN] = np.arange(piece.packets)
         self._pieces[self._added], self._added = piece, self._added + 1
         self._weights[index] = weight
-        numbers = self._numbers(index, piece, rows[_TAG] * self._by_address)
-        rows[_NUMBER] = np.nan if numbers is None else numbers
-        rows[_ORDINAL] = rows[_NUMBER] if self.by_number else np.nan
+        numbers = self._numbers(index, piece, rows[TAG] * self._by_address)
+        rows[NUMBER] = np.nan if numbers is None else numbers
+        rows[ORDINAL] = rows[NUMBER] if self.by_number else np.nan
         stamps = piece.timestamps
-        rows[_STAMP] = np.nan if stamps is None else stamps + clocks.steps[index]
-        if stamps is not None and numbers is not None and len(self._silent) > 1:
-            rows[_CLOCK : _STAMP + 1] = self._first_heard(index, rows, stamps, arrival)
-        rows[_TAG] *= self._by_address
+        rows[STAMP] = np.nan if stamps is None else stamps + clocks.steps[index]
+        if stamps is not None and numbers is not None and self._arrays > 1:
+            rows[CLOCK : STAMP + 1] = self._first_heard(index, rows, stamps, arrival)
+        rows[TAG] *= self._by_address
         self._fresh.append(rows)
-        keys = rows[_NUMBER] if self.by_number or stamps is None else stamps
+        keys = rows[NUMBER] if self.by_number or stamps is None else stamps
         self._latest[index] = float(keys.max())
+        self._nudge = max(self._nudge, nudge(self.windowing, self._latest[index]))
+        self.has_numbers |= numbers is not None
         return self.reached(index) - self._latest[index] + float(keys.min())
 
     def cut(self, until: float = math.inf) -> tuple[int, Iterator[Frame]]:
         """The windows that are complete if all has come up to a point of the axis.
 
-        Each is built when it is asked for, as there may be millions; their number comes first.
+        Their number comes first.
         """
         held = self._table.shape[1]
         table = self._table = np.hstack([self._table, *self._fresh]) if self._fresh else self._table
         self._fresh = []
         if not table.shape[1] or until == -math.inf:
             return 0, iter(())
-        times = table[_STAMP] + np.array(self.clocks.offsets)[table[_CLOCK].astype(int)]
+        times = table[STAMP] + np.array(self.clocks.offsets)[table[CLOCK].astype(int)]
         owners, senders = self._owners(table)
         measures, reach = self._measures(table, times, owners, senders, until)
         closed = np.array([sender.closed for sender in senders])[owners]
-        is_late = measures < closed - 2 * nudge(self.windowing)
+        is_late = measures < closed - 2 * self._nudge
         # What waited when its window closed is past that, though its clock has since been set.
         is_late[:held] &= self.windowing.seconds is None
-        for index in table[_ARRAY, is_late].astype(int).tolist():
+        for index in table[ARRAY, is_late].astype(int).tolist():
             self.late[index] += 1
             self.dropped[LATE] += self._weights[index]
         rows = np.flatnonzero(~is_late & np.isfinite(measures))
         frames: tuple[int, Iterator[Frame]] = 0, iter(())
         if len(rows):
             own = np.maximum(measures, closed)[rows]
-            starts = window_starts(self.windowing, own, owners[rows], senders)
-            done = starts + self.windowing.length - 2 * nudge(self.windowing) <= reach[owners[rows]]
+            starts = window_starts(self.windowing, self._nudge, own, owners[rows], senders)
+            done = starts + self.windowing.length - 2 * self._nudge <= reach[owners[rows]]
             if len(rows := rows[done]):
                 frames = self._windows(
                     table[:, rows], times[rows], owners[rows], starts[done], senders
@@ -164,14 +177,14 @@ class Pairing:
             counts[-1, tag] = max(near, values[own[-1]]) if self._is_live else near
             # Tags whose packets have no times are taken to begin together.
             values[own] -= near * self._by_address
-        while len(counts) > MAX_TRANSMITTERS * (1 + len(self._silent)):
+        while len(counts) > MAX_TRANSMITTERS * (1 + self._arrays):
             del counts[next(iter(counts))]
         return values
 
     def _first_heard(self, index: int, rows: Floats, stamps: Floats, arrival: float) -> Floats:
         if index not in self.clocks.numbered or (self.by_number and not self._is_live):
-            return rows[_CLOCK : _STAMP + 1]
-        tags, numbers = rows[_TAG : _NUMBER + 1].astype(int).tolist()
+            return rows[CLOCK : STAMP + 1]
+        tags, numbers = rows[TAG : NUMBER + 1].astype(int).tolist()
         packets = zip(
             tags if self._by_address else repeat(0), numbers, stamps.tolist(), strict=False
         )
@@ -181,13 +194,13 @@ class Pairing:
         """The transmitters that have packets waiting, and which of them each packet's is."""
         tags, firsts, owners = np.zeros(1), np.zeros(1, int), np.zeros(table.shape[1], int)
         if self._by_address:
-            tags, firsts, owners = np.unique(table[_TAG], return_index=True, return_inverse=True)
+            tags, firsts, owners = np.unique(table[TAG], return_index=True, return_inverse=True)
         known, senders = self._senders, []
         for tag, first in zip(tags.tolist(), firsts.tolist(), strict=True):
             if tag not in known:
-                names = self._pieces[int(table[_PIECE, first])].transmitter
+                names = self._pieces[int(table[PIECE, first])].transmitter
                 is_named = tag and names is not None
-                known[tag] = Sender(str(names[int(table[_COLUMN, first])]) if is_named else None)  # type: ignore[index]
+                known[tag] = Sender(str(names[int(table[COLUMN, first])]) if is_named else None)  # type: ignore[index]
             known.move_to_end(tag)
             senders.append(known[tag])
         while len(known) > max(MAX_TRANSMITTERS, len(senders)):
@@ -201,28 +214,28 @@ class Pairing:
         if self.windowing.seconds is not None:
             return times, np.full(len(senders), until)
         if self.by_number:
-            return table[_ORDINAL], np.full(len(senders), until + 1)
-        due = np.flatnonzero(np.isnan(table[_ORDINAL]) & (times <= until + nudge(self.windowing)))
+            return table[ORDINAL], np.full(len(senders), until + 1)
+        due = np.flatnonzero(np.isnan(table[ORDINAL]) & (times <= until + self._nudge))
         due = due[np.argsort(times[due], kind="stable")]
-        packets = zip(*(own[due].tolist() for own in (owners, table[_NUMBER], times)), strict=True)
+        packets = zip(*(own[due].tolist() for own in (owners, table[NUMBER], times)), strict=True)
         period, margin = self.clocks.period, 1 if self._is_live else -MOST_OVERTAKEN
-        table[_ORDINAL, due] = [senders[at].count(n, time, period) for at, n, time in packets]
+        table[ORDINAL, due] = [senders[at].count(n, time, period) for at, n, time in packets]
         reach = [
             math.inf if until - each.time > _ABANDONED else each.ordinal + margin
             for each in senders
         ]
-        return table[_ORDINAL], np.array(reach)
+        return table[ORDINAL], np.array(reach)
 
     def _keep(self, rows: Flags) -> None:
         if not rows.all():
             self._table = self._table[:, rows]
-            needed = np.unique(self._table[_PIECE]).astype(int).tolist()
+            needed = np.unique(self._table[PIECE]).astype(int).tolist()
             self._pieces = {number: self._pieces[number] for number in needed}
 
     def _windows(
         self, table: Floats, times: Floats, owners: Integers, starts: Floats, senders: list[Sender]
     ) -> tuple[int, Iterator[Frame]]:
-        order = np.lexsort((table[_ARRAY], starts, owners))
+        order = np.lexsort((table[ARRAY], starts, owners))
         table, times, owners, starts = table[:, order], times[order], owners[order], starts[order]
         is_first = np.append(True, (np.diff(starts) != 0) | (np.diff(owners) != 0))
         firsts = np.flatnonzero(is_first)
@@ -235,49 +248,13 @@ class Pairing:
             since = np.nan_to_num(times - base[np.cumsum(is_first) - 1])
             means = base + np.add.reduceat(since, firsts) / np.add.reduceat(1 * is_timed, firsts)
         # Clocks that packets have set are no better than that.
-        means = (
-            means.round(6) if np.isfinite(table[_NUMBER, 0]) and len(self._silent) > 1 else means
-        )
+        means = means.round(6) if np.isfinite(table[NUMBER, 0]) and self._arrays > 1 else means
         self.has_given = True
-        # Runs of packets that lie side by side in one piece.
-        is_run = is_first[1:] | (np.diff(table[_PIECE]) != 0) | (np.diff(table[_COLUMN]) != 1)
-        edges = np.flatnonzero(np.r_[True, is_run, True])
-        runs = np.vstack([table[[_ARRAY, _PIECE, _COLUMN]][:, edges[:-1]], np.diff(edges)]).T
-        bounds = np.append(np.searchsorted(edges, firsts), len(runs))
         keys = starts[firsts] if self.windowing.seconds or self.by_number else means
-        order = np.lexsort((table[_COLUMN, firsts], table[_PIECE, firsts], keys))
+        order = np.lexsort((table[COLUMN, firsts], table[PIECE, firsts], keys))
         order = order if len(senders) > 1 else np.arange(len(firsts))
-
-        def frames(pieces: dict[int, Capture], runs: Integers) -> Iterator[Frame]:
-            for at in order.tolist():
-                recording, count = self._recording(
-                    pieces, runs[bounds[at] : bounds[at + 1]].tolist()
-                )
-                time, first = float(means[at]), firsts[at]
-                label = senders[owners[first]].label
-                yield Frame(
-                    float(starts[first]), None if time != time else time, label, recording, count
-                )
-
-        return len(firsts), frames(self._pieces, runs.astype(int))
-
-    def _recording(
-        self, pieces: dict[int, Capture], runs: list[list[int]]
-    ) -> tuple[Recording, float]:
-        """From each run's array, piece, first column and length; with its number of packets."""
-        parts: dict[int, list[Capture]] = {}
-        for (index, piece), own in groupby(runs, lambda run: run[:2]):
-            spans = [slice(first, first + count) for _, _, first, count in own]
-            chosen = spans[0] if len(spans) == 1 else np.r_[tuple(spans)]
-            parts.setdefault(index, []).append(with_packets(pieces[piece], chosen))
-        captures, count = list(self._silent), 0.0
-        for index, alike in parts.items():
-            if len(alike) > 1 and len(set(map(kind_of, alike))) > 1:
-                # A live source may change its channel or width.
-                kind = kind_of(max(reversed(alike), key=lambda part: part.csi.size))
-                others = sum(part.packets for part in alike if kind_of(part) != kind)
-                self.dropped[UNWANTED] += others * self._weights[index]
-                alike[:] = [part for part in alike if kind_of(part) == kind]
-            captures[index] = joined_packets(alike)
-            count += captures[index].packets * self._weights[index]
-        return Recording(**vars(self._site) | {"captures": tuple(captures)}), count
+        windows = (
+            (at, float(starts[firsts[at]]), float(means[at]), senders[owners[firsts[at]]].label)
+            for at in order.tolist()
+        )
+        return len(firsts), self._assembly.frames(table, self._pieces, firsts, windows)

@@ -152,7 +152,7 @@ class Feed:
             return reached - (not is_counted) * MOST_OVERTAKEN - 1 if is_one_run else -math.inf
         offsets = [pairing.clocks.offsets[index] for index in source.members]
         disorder = source.stream.surveys().disorder + max(offsets) - min(offsets)
-        return reached - disorder - SAME_PACKET
+        return reached - disorder - SAME_PACKET * pairing.has_numbers
 
     def _close_books(self) -> None:
         if self._pairing is None:

@@ -37,6 +37,7 @@ class Source:
             for index, own in members.items()
             if own
         }
+        self._names = list(self._routes)
         self._is_open = len(members) == 1 and not any(own and own.id for own in members.values())
         self._said: set[str] = set()
         self.dropped = defaultdict[str, float](float)
@@ -114,9 +115,10 @@ class Source:
                 raise ValueError(cause)
             self._note_once(cause)
             return []
-        if self._is_open:
-            # An array with a source of its own is the first locator there, whatever its name.
-            self._is_open, self._routes = False, {name: next(iter(self.members))}
+        if self._is_open and (name in self._names or len(self._routes) == 1):
+            # An array with a source of its own is the first locator there, until one has its name.
+            self._is_open = name not in self._names
+            self._routes = dict.fromkeys([*self._names, name], next(iter(self.members)))
         if name not in self._routes:
             self._note_once(
                 f"no array has {name!r} for its name or id, so its reports are left out"
@@ -168,9 +170,7 @@ class Inputs:
             ]
         groups: dict[object, dict[int, Receiver]] = defaultdict(dict)
         for index, own in enumerate(self._receivers):
-            may_share = own.array.is_locator or (
-                "pattern" in own.options and (own.id or own.address)
-            )
+            may_share = own.array.is_locator or "pattern" in own.options
             groups[(own.address, own.capture, repr(own.options)) if may_share else index][index] = (
                 own
             )

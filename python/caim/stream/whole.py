@@ -65,7 +65,8 @@ def recording_of(site: Site, files: Sequence[Source | None]) -> Recording:
     receivers = tuple(replace(own, capture=f, address=None) if f else own for own, f in pairs)
     inputs = Inputs(unread(site, files), replace(site, receivers=receivers))
     refuse_live(inputs)
-    if not any(own.array.is_locator or own.id for own in receivers):
+    logs = [own.capture for own in receivers if "pattern" in own.options]
+    if len(set(logs)) == len(logs) and not any(own.array.is_locator or own.id for own in receivers):
         with holding_notes() as notes:
             captures = tuple(_capture(site, own) for own in receivers)
         senders = (own.transmitter[0] for own in captures if own.transmitter is not None)
