@@ -37,7 +37,7 @@ def track_figure(
 ) -> Any:
     """Draw each label's route with some 95 % ellipses, and its course in time.
 
-    Over 12 labels get a plan alone, with thin routes, last places, and the names that fit.
+    Over 12 labels, or addresses at one instant, get a plan alone, with the names that fit.
 
     Args:
         arrays, region: As given to `track`.
@@ -58,6 +58,8 @@ def track_figure(
     name_of = names if callable(names) else (names or {}).get
     named = {label: name_of(label) or "" for label in tracks}
     firsts, is_crowd = [own[0] for own in tracks.values()], len(tracks) > MOST_NAMED
+    is_instant = not joined and len({p.time for own in tracks.values() for p in own}) == 1
+    is_crowd |= is_instant and isinstance(firsts[0], TrackPoint) and "1" not in tracks
     figure, plan, courses = new_figure(11, 7 if is_crowd else 5.6), None, {}
     if isinstance(firsts[0], TrackPoint) if firsts else region is not None:
         limits, left = _limits(region, listed, tracks), figure
@@ -76,6 +78,8 @@ def track_figure(
     labels, font = name_labels(shown)
     if is_crowd and plan is not None:
         _draw_crowd(plan, listed, tracks, named, joined)
+        for point in firsts if is_instant and len(firsts) <= 4 * MOST_NAMED else ():
+            plan.plot(*ellipse(point.position, point.covariance).T, color=GREY, linewidth=0.7)
     else:
         for number, own in enumerate(tracks.values()):
             style = {"color": COLOURS[number % len(COLOURS)], "markersize": 2, "linewidth": 0.6}
@@ -96,7 +100,7 @@ def track_figure(
     if plan is not None and truth is not None:
         routes = np.asarray(truth, float)
         plan.plot(routes[..., 0], routes[..., 1], ":", color=GREY, label="truth")
-    figure.suptitle(_title(tracks, joined))
+    figure.suptitle("Each transmitter" if is_instant and is_crowd else _title(tracks, joined))
     draw_legend(plan or panels[0], family=font["fontfamily"])
     return figure
 

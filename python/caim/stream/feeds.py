@@ -259,3 +259,4 @@ class BrokerFeed(Feed):
     def close(self) -> None:
         """Leave the broker."""
         self._subscription.close()
+        self.overruns = self._subscription.overruns

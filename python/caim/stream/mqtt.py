@@ -102,7 +102,7 @@ class Subscription(_Session):
     """The messages under the address's topic, or else under `topic`.
 
     Attributes:
-        overruns: How many found the queue full.
+        overruns: How many found the queue full, or were still in it at the end.
         repeats: How many were sent before.
     """
 
@@ -133,6 +133,7 @@ class Subscription(_Session):
             return
         was_up = self._is_up
         self._stop()
+        self.overruns += len(self._queue)
         if was_up:
             self._client = self._new_client(require("paho.mqtt.client", "mqtt", "MQTT"), True)
             try:

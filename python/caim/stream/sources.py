@@ -277,6 +277,7 @@ class LiveStream(_PacketStream):
     def close(self) -> None:
         super().close()
         self._feed.close()
+        self.overruns = self._feed.overruns
 
     def _read(self) -> list[Capture]:
         feed, pieces = self._feed, []
