@@ -13,7 +13,7 @@ from caim.calibration.correction import Correction
 from caim.calibration.fit import Outcome
 from caim.calibration.locator_turns import gross_turns
 from caim.estimation.sites import SHARED_SITES
-from caim.estimation.spaces import THRESHOLDS, Positions
+from caim.estimation.spaces import Positions
 from caim.geometry import wrap_angle
 from caim.observations import Sighting, label_of
 from caim.region import Region
@@ -21,6 +21,8 @@ from caim.region import Region
 STEPS, FOLDS, FEWEST_STOPS = 14, 4, 8
 # Radians rms by which a stated orientation errs, and one that had to be searched for.
 STATED_TURN, SEARCHED_TURN = 0.1, 0.5
+# The same for a tilt or a roll, and the rms share by which a locator overstates a sine.
+STATED_TILT, STRETCH = 0.05, 0.05
 # Degrees: the errors at which the fit starts, the least that it ends at, and the doubt about a turn
 # above which the walk has not settled it.
 FIRST_ERRORS, LEAST_ERROR, UNSETTLED = (8.0, 16.0), 0.05, 4.5
@@ -89,9 +91,7 @@ def fit_locators(
     walk = _Walk(arrays, stops, known[kept], region, np.ones(len(kept)))
     start, errors = np.zeros((count, 4)), np.array(FIRST_ERRORS)
     start[:, 2] = np.radians(gross_turns(arrays, stops, walk.known, region))
-    spreads = np.tile(
-        [*[THRESHOLDS["locator_tilt"]] * 2, 0, THRESHOLDS["locator_stretch"]], (count, 1)
-    )
+    spreads = np.tile([STATED_TILT, STATED_TILT, 0, STRETCH], (count, 1))
     spreads[:, 2] = np.where(start[:, 2], SEARCHED_TURN, STATED_TURN)
     state: Floats = start
     prior, is_learned = np.diag(spreads.ravel() ** -2), False

@@ -147,24 +147,37 @@ model! {
 
     // Stage: angles. Fitted by `benches/angles.py --fit`.
 
-    /// The median, over sites, of the scale of a locator's errors at its broadside.
-    angle_error = 0.045,
-    /// The deviation of that scale's logarithm.
-    angle_spread = 0.9,
+    /// The median, over sites, of the scale of a locator's errors at its broadside, from afar.
+    angle_error = 0.028,
+    /// Locators are mostly spaced to suit their errors, which then span so many metres at their
+    /// mean distance from their middle.
+    site_error = 0.11,
+    /// The odds of a site that is not so.
+    unsuited = 0.16,
+    /// The deviation of the scale's logarithm about either.
+    angle_spread = 1.2,
+    /// Metres from a locator at which the variance of its errors has doubled.
+    near = 2.5,
     /// A panel's variance of azimuth at its edge is 1 plus this times that at its broadside.
-    edge = 10.0,
+    edge = 22.0,
     /// The share of reports that have nothing to do with the source.
     stray_angles = 0.02,
     /// The odds of each further step by which a site's elevations are worse than its azimuths.
     worse_elevation = 0.5,
     /// The reported variance over the posterior's, from locators alone.
     angle_error_bar = 1.0,
-    /// What the logarithm of a track's likelihood is divided by, less 1, if errors never change.
-    repetition = 2.0,
+    /// If errors never change, a locator's reports of so many seconds count as one in a track.
+    repetition = 0.67,
     /// The share of a fix's variance that a track then keeps.
     repeated_error = 1.0,
+    /// The reported variance over that of the track's belief, and the share of it that is then left
+    /// out, as the part above holds it.
+    track_error_bar = 0.65,
+    counted_twice = 0.84,
+    /// The share of the squares of the turns that it has learned which a track takes to be wrong.
+    unsettled = 0.15,
     /// The weight of one frame's angles when a track learns the locators' pointing.
-    lesson = 0.1,
+    lesson = 0.094,
 }
 
 // Derived.
@@ -398,9 +411,9 @@ pub const LEAST_EARNING: f32 = 0.15;
 pub const STATED_SCALE: f64 = 0.82;
 /// The share of elevations that say nothing, as when the floor's reflection is taken.
 pub const STRAY_ELEVATIONS: f64 = 0.1;
-/// A site's errors are the usual ones times 2 to a power of at most this size. After a calibration
+/// A site's errors are the usual ones times 2 to a power between these. After a calibration
 /// the logarithm of that factor has this deviation.
-pub const SCALE_STEPS: i32 = 3;
+pub const SCALE_STEPS: [i32; 2] = [-4, 3];
 pub const CALIBRATED_SPREAD: f64 = 0.45;
 /// The ratio between the errors that elevations may have at one error of azimuth, and their number.
 pub const ELEVATION_RATIO: f64 = 3.0;
@@ -411,12 +424,24 @@ pub const POLE: f64 = 0.005;
 pub const MOST_REPORTS: usize = 64;
 /// Beyond the rays that any crossing has, a source must earn this share of one more.
 pub const CONFIRMING_SHARE: f64 = 0.3;
-/// The rms errors of a locator's turn, of its tilt and roll, and of its stretch, before any data.
-pub const LOCATOR_ERRORS: [f64; 3] = [0.04, 0.05, 0.05];
-/// The angles over which a track remembers the size of their errors and how those repeat, and the
-/// least share of an error that is taken to show in its residual.
+/// The rms errors of a locator's turn, of its tilt and roll, and of its own stretch, before a track
+/// has any data; and the least and the most of the stretch that all share.
+pub const LOCATOR_ERRORS: [f64; 3] = [0.03, 0.04, 0.015];
+pub const COMMON_STRETCH: [f64; 2] = [0.01, 0.3];
+/// The factors on the usual variances of azimuth and elevation that a tracker starts with.
+pub const FIRST_SCALES: [f64; 2] = [1.0, 2.0];
+/// The share that an angle counts for in those, if its error is the same as the last one's.
+pub const LEAST_NEWS: f64 = 0.1;
+/// The farthest share of a track's belief, which a 95 % ellipse need not reach.
+pub const IGNORED_TAIL: f64 = 0.02;
+/// The angles over which a tracker remembers the size of their errors, and a track how they repeat;
+/// and the least share of an error that is taken to show in its residual.
 pub const REMEMBERED_ANGLES: f64 = 400.0;
+pub const REMEMBERED_SIGNS: f64 = 60.0;
 pub const LEAST_REDUNDANCY: f64 = 0.1;
+/// Errors show among the latest angles of so many locators, that are at most so many seconds old.
+pub const MOST_POOLED: usize = 8;
+pub const POOLED_SECONDS: f64 = 4.0;
 
 // Chosen: refinement and the error bar.
 
@@ -520,6 +545,11 @@ pub const LEAST_MODE: f64 = 0.001;
 pub const UNSHIELDED: f64 = 0.01;
 /// A lattice's spacing and radius in deviations, for one, two and three coordinates.
 pub const LATTICES: [(f64, f64); 3] = [(0.25, 5.0), (0.7, 4.3), (1.0, 3.8)];
+/// A hypothesis with this share of the weight is weighed anew on its own lattice, at most so often,
+/// while that is finer than the last by this factor.
+pub const SHARPENED_SHARE: f64 = 0.05;
+pub const MOST_SHARPENINGS: usize = 4;
+pub const SHARPER: f64 = 0.7;
 /// The estimator's steps in a cell of the ring, with a given elevation and with a free one.
 pub const RING_STEPS: [usize; 2] = [2, 8];
 /// Seconds after which nothing more is forgotten.
@@ -636,10 +666,8 @@ pub const OWN_VARIANCE: f64 = 0.4;
 pub const CLEARLY_STRONGER: f64 = 1.1;
 
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 14] = [
+pub const FOR_PYTHON: [(&str, f64); 12] = [
     ("most_reports", MOST_REPORTS as f64),
-    ("locator_tilt", LOCATOR_ERRORS[1]),
-    ("locator_stretch", LOCATOR_ERRORS[2]),
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
     ("step_phase", 0.4),

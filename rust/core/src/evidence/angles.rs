@@ -2,11 +2,13 @@
 //!
 //! Azimuth and elevation each err by Student's t with three degrees of freedom. Their scales are the
 //! stated ones, or else the locator's usual ones times a factor that the whole site shares.
+//! The usual ones grow as the source comes close, where it and what scatters round it look larger.
 
 use super::separation::Separated;
-use super::Evidence;
+use super::{Evidence, Ray};
 use crate::constants::*;
 use nalgebra::{Matrix3, Rotation3, Vector3};
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
 /// One reported direction, in radians of the locator's own frame. What is not given is NaN.
@@ -30,7 +32,7 @@ pub struct Locator {
 }
 
 /// A report with its errors.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sighting {
     /// The locator's axes, turned so that the reported azimuth is 0.
     axes: Matrix3<f64>,
@@ -39,6 +41,8 @@ pub struct Sighting {
     /// The variances of azimuth and elevation are `fixed`, plus `scaled` times the site's factors.
     pub fixed: [f64; 2],
     pub scaled: [f64; 2],
+    /// Square metres: the latter part is twice as large at the root of this distance.
+    near: f64,
     /// `Model::edge` if the locator is a panel.
     edge: Option<f64>,
     pub weight: f64,
@@ -66,9 +70,11 @@ impl Locator {
         Matrix3::from(rows).transpose()
     }
 
-    /// A panel that faces own +x reports nothing from behind.
+    /// A panel that faces own +x reports nothing from behind. One that hangs upside down looks
+    /// along own z instead, and its azimuths go all round.
     pub fn may_be_panel(&self) -> bool {
-        self.reports.iter().all(|own| own.azimuth.cos() > -GRAZING)
+        self.axes[(2, 2)] > GRAZING - 1.0
+            && self.reports.iter().all(|own| own.azimuth.cos() > -GRAZING)
     }
 
     /// 1 if it gives azimuths alone, and 2 with elevations.
@@ -92,6 +98,7 @@ impl Locator {
                 elevation: own.elevation,
                 fixed,
                 scaled,
+                near: model.near.powi(2),
                 azimuth: own.azimuth,
                 edge,
                 weight: 1.0 / self.reports.len() as f64,
@@ -102,8 +109,13 @@ impl Locator {
             }
             found
         };
-        let sightings = self.reports.iter().enumerate().map(sighting).collect();
-        Evidence { sightings, missed: model.stray_angles, stray: 1.0, ..Evidence::default() }
+        Evidence::of_sightings(self.reports.iter().enumerate().map(sighting).collect(), model)
+    }
+}
+
+impl Evidence {
+    pub fn of_sightings(sightings: Vec<Sighting>, model: &Model) -> Self {
+        Self { sightings, missed: model.stray_angles, stray: 1.0, ..Self::default() }
     }
 }
 
@@ -145,10 +157,6 @@ impl Sighting {
         self.edge.map_or(0.0, |edge| azimuth.sin() * widening(azimuth, edge).sqrt())
     }
 
-    fn variances(&self, factors: [f64; 2]) -> [f64; 2] {
-        [0, 1].map(|at| self.fixed[at] + factors[at] * self.scaled[at])
-    }
-
     /// The reported unit vector. Without an elevation, it takes that of `near`.
     pub fn direction(&self, near: &Vector3<f64>) -> Vector3<f64> {
         let up =
@@ -156,9 +164,10 @@ impl Sighting {
         self.axes.tr_mul(&Vector3::new((1.0 - up * up).max(0.0).sqrt(), 0.0, up))
     }
 
-    /// The density at a unit vector, and how it misses in azimuth and in elevation.
-    pub fn at(&self, ray: &Vector3<f64>, factors: [f64; 2]) -> (f64, [Miss; 2]) {
-        let (own, variances) = (self.axes * ray, self.variances(factors));
+    /// The density at a ray, and how it misses in azimuth and in elevation.
+    pub fn at(&self, ray: &Ray, factors: [f64; 2]) -> (f64, [Miss; 2]) {
+        let (own, closeness) = (self.axes * ray.xyz(), 1.0 + self.near * ray.w * ray.w);
+        let variances = [0, 1].map(|at| self.fixed[at] + factors[at] * self.scaled[at] * closeness);
         let level = (own.xy().norm_squared() + 1e-12).sqrt();
         let variances = [variances[0] + (POLE * own.z / level).powi(2), variances[1]];
         let miss = |at: usize, residual: f64, slope: Vector3<f64>| {
@@ -188,8 +197,9 @@ impl Sighting {
     #[inline(always)]
     pub fn fill(&self, rays: [&[f64]; 4], length: f64, factors: [f64; 2], out: &mut [f32]) {
         let [xs, ys, zs, curvatures] = rays.map(|own| &own[..out.len()]);
-        let (axes, variances) =
-            (self.axes.cast::<f32>(), self.variances(factors).map(|own| own as f32));
+        let (axes, scaled) = (self.axes.cast::<f32>(), |at: usize| factors[at] * self.scaled[at]);
+        let variances = [0, 1].map(|at| (self.fixed[at] + scaled(at)) as f32);
+        let (lengths, length) = ([0, 1].map(|at| (scaled(at) * self.near) as f32), length as f32);
         let (rise, run) = (self.elevation as f32).sin_cos();
         let student = |chord: f32, variance: f32, at: usize| {
             let precision = 1.0 / variance;
@@ -199,24 +209,25 @@ impl Sighting {
         let parts = |at: usize| {
             let (x, y, z) = (xs[at] as f32, ys[at] as f32, zs[at] as f32);
             let along = |row: usize| axes[(row, 0)] * x + axes[(row, 1)] * y + axes[(row, 2)] * z;
-            let (x, y, blur) =
-                (along(0), along(1), (length * curvatures[at] * curvatures[at]) as f32);
-            (x, y, along(2), (x * x + y * y + 1e-12).sqrt(), blur)
+            let (x, y, closeness) = (along(0), along(1), (curvatures[at] * curvatures[at]) as f32);
+            (x, y, along(2), (x * x + y * y + 1e-12).sqrt(), closeness)
         };
         for (at, out) in out.iter_mut().enumerate() {
-            let (x, y, z, level, blur) = parts(at);
-            let blur = blur + (POLE * POLE) as f32 * z * z;
+            let (x, y, z, level, closeness) = parts(at);
+            let blur = length * closeness + (POLE * POLE) as f32 * z * z;
             let wider = 1.0 / (level * level);
             let chord = ((x - level) * (x - level) + y * y) * wider;
-            *out = self.weight as f32 * student(chord, variances[0] + blur * wider, 0);
+            let variance = variances[0] + lengths[0] * closeness + blur * wider;
+            *out = self.weight as f32 * student(chord, variance, 0);
         }
         if rise.is_nan() {
             return;
         }
         for (at, out) in out.iter_mut().enumerate() {
-            let ((_, _, z, level, blur), stray) = (parts(at), STRAY_ELEVATIONS as f32);
+            let ((_, _, z, level, closeness), stray) = (parts(at), STRAY_ELEVATIONS as f32);
             let chord = (level - run) * (level - run) + (z - rise) * (z - rise);
-            *out *= (1.0 - stray) * student(chord, variances[1] + blur, 1) + stray;
+            let variance = variances[1] + (lengths[1] + length) * closeness;
+            *out *= (1.0 - stray) * student(chord, variance, 1) + stray;
         }
     }
 }

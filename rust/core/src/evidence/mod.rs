@@ -106,7 +106,7 @@ impl Evidence {
 
     /// The sighting that is highest at a ray, with how it misses.
     pub fn sighted(&self, ray: &Ray, factors: [f64; 2]) -> Option<(&Sighting, [Miss; 2])> {
-        let each = self.sightings.iter().map(|own| (own, own.at(&ray.xyz(), factors)));
+        let each = self.sightings.iter().map(|own| (own, own.at(ray, factors)));
         each.max_by(|a, b| a.1 .0.total_cmp(&b.1 .0)).map(|(own, found)| (own, found.1))
     }
 

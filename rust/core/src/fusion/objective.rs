@@ -157,7 +157,7 @@ fn at_best_elevations(likelihood: &Likelihood, blur: (f64, f64)) -> Option<(Vec<
     }
     for own in likelihood.arrays.iter().flat_map(|own| &own.sightings) {
         let ray = own.direction(&Point::zeros());
-        let (up, mut root) = (own.at(&ray, likelihood.scales).1[1], Matrix4::zeros());
+        let (up, mut root) = (own.at(&ray.push(0.0), likelihood.scales).1[1], Matrix4::zeros());
         root.set_row(0, &(up.slope.push(0.0) * up.weight.sqrt()).transpose());
         let at =
             Point::new(ray.y.atan2(ray.x), ray.z.clamp(-1.0, 1.0).asin().clamp(low, high), 0.0);

@@ -16,7 +16,13 @@ pub struct Pointing {
     pub information: DMatrix<f64>,
     pub pull: DVector<f64>,
     /// One over each unknown's variance before any frame.
-    pub priors: DVector<f64>,
+    priors: DVector<f64>,
+    /// What `information` and `pull` are to be multiplied by, so that fading need not touch them.
+    faded: f64,
+    are_locators: Vec<bool>,
+    /// The stretch that all locators share, and the sum of their stretches' columns of `information`.
+    common: f64,
+    together: DVector<f64>,
 }
 
 /// An array's weighted residuals, and their derivatives by its unknowns and by the place.
@@ -38,7 +44,20 @@ impl Pointing {
             information: DMatrix::zeros(size, size),
             pull: DVector::zeros(size),
             priors: DVector::from_fn(size, |at, _| (spread(at).powi(2) + 1e-30).recip()),
+            faded: 1.0,
+            common: 0.0,
+            are_locators: are_locators.to_vec(),
+            together: DVector::zeros(size),
         }
+    }
+
+    pub fn arrays(&self) -> usize {
+        self.are_locators.len()
+    }
+
+    /// The mean square of some locators' turns.
+    pub fn turns(&self, live: &[usize]) -> f64 {
+        live.iter().map(|&at| self.error(at).z.powi(2)).sum::<f64>() / live.len() as f64
     }
 
     fn error(&self, array: usize) -> Vector4<f64> {
@@ -56,8 +75,12 @@ impl Pointing {
 
     /// Makes the frames so far count for less.
     pub fn fade(&mut self, kept: f64) {
-        self.information *= kept;
-        self.pull *= kept;
+        self.faded *= kept;
+        if self.faded < 1e-3 {
+            self.information *= self.faded;
+            self.together *= self.faded;
+            self.pull *= std::mem::replace(&mut self.faded, 1.0);
+        }
     }
 
     /// Takes in a corrected frame with a weight, at the place where its source is thought to be.
@@ -73,13 +96,14 @@ impl Pointing {
         let (mut normal, mut push, mut couplings) =
             (Matrix3::zeros(), Vector3::zeros(), Vec::new());
         for (at, &array) in live.iter().enumerate() {
-            let Some((residual, by_error, by_place)) = rows(likelihood, local, at, weight) else {
+            let Some((residual, by_error, by_place)) =
+                rows(likelihood, local, at, weight / self.faded)
+            else {
                 continue;
             };
             let (residual, by_place) =
                 (residual + by_error * self.error(array), by_place * Matrix3::from_diagonal(free));
-            let mut own = self.information.fixed_view_mut::<4, 4>(4 * array, 4 * array);
-            own += by_error.tr_mul(&by_error);
+            self.inform(4 * array, 4 * array, by_error.tr_mul(&by_error));
             let mut own = self.pull.fixed_rows_mut::<4>(4 * array);
             own += by_error.tr_mul(&residual);
             (normal, push) =
@@ -92,20 +116,47 @@ impl Pointing {
             let (gain, mut own) = (first * covariance, self.pull.fixed_rows_mut::<4>(*row));
             own -= gain * push;
             for (column, second) in &couplings {
-                let mut own = self.information.fixed_view_mut::<4, 4>(*row, *column);
-                own -= gain * second.transpose();
+                self.inform(*row, *column, -(gain * second.transpose()));
             }
         }
     }
 
+    fn inform(&mut self, row: usize, column: usize, block: Matrix4<f64>) {
+        let mut own = self.information.fixed_view_mut::<4, 4>(row, column);
+        own += block;
+        let mut own = self.together.fixed_rows_mut::<4>(row);
+        own += block.column(3);
+    }
+
     /// Gauss and Seidel's sweeps over some arrays' unknowns, which go on from the last solution.
     pub fn settle(&mut self, live: &[usize]) {
-        let unknowns = || live.iter().flat_map(|array| 4 * array..4 * array + 4);
-        for at in (0..POINTING_SWEEPS).flat_map(|_| unknowns()) {
-            let (column, prior) = (self.information.column(at), self.priors[at]);
-            self.errors[at] += (self.pull[at] - column.dot(&self.errors) - prior * self.errors[at])
-                / (column[at] + prior);
+        for _ in 0..POINTING_SWEEPS {
+            for at in live.iter().flat_map(|array| 4 * array..4 * array + 4) {
+                let (column, prior) = (self.information.column(at), self.priors[at] / self.faded);
+                let is_stretch = at % 4 == 3 && self.are_locators[at / 4];
+                let offset = self.errors[at] - self.common * f64::from(is_stretch);
+                self.errors[at] += (self.pull[at] - column.dot(&self.errors) - prior * offset)
+                    / (column[at] + prior);
+            }
         }
+        self.settle_common();
+    }
+
+    /// Locators of one make stretch alike, so all take a step together. Its prior is as wide as the
+    /// frames alone would make it: a small stretch is left at 0, and a large one is soon learned.
+    fn settle_common(&mut self) {
+        let stretches = || {
+            (0..self.are_locators.len()).filter(|&at| self.are_locators[at]).map(|at| 4 * at + 3)
+        };
+        let information = stretches().map(|at| self.together[at]).sum::<f64>().max(0.0) + 1e-30;
+        let pull =
+            stretches().map(|at| self.pull[at]).sum::<f64>() - self.together.dot(&self.errors);
+        let width =
+            (self.common + pull / information).abs().clamp(COMMON_STRETCH[0], COMMON_STRETCH[1]);
+        let prior = width.powi(-2) / self.faded;
+        let step = (pull - prior * self.common) / (information + prior);
+        self.common += step;
+        stretches().for_each(|at| self.errors[at] += step);
     }
 }
 

@@ -35,7 +35,7 @@ impl Local {
             let [mut direct, scattered] =
                 [&own.direct, &own.scattered].map(|own| pull(seen(own), &ray, &slopes));
             for sighting in own.sightings.iter().filter(|_| pose.sees_ray(&ray)) {
-                let (density, misses) = sighting.at(&ray.xyz(), likelihood.scales);
+                let (density, misses) = sighting.at(&ray, likelihood.scales);
                 for miss in misses {
                     let turn = slopes.tr_mul(&miss.slope.push(0.0));
                     direct.1 += turn * (density * miss.weight * miss.residual);

@@ -3,6 +3,7 @@
 use super::likelihood::Likelihood;
 use super::objective::Map;
 use super::refinement::Local;
+use super::space::Point;
 use crate::anneal::descend;
 use crate::constants::*;
 use crate::evidence::separation::Separated;
@@ -20,19 +21,33 @@ impl Likelihood<'_> {
         else {
             return vec![([1.0; 2], 1.0)];
         };
-        let spread = if self.is_calibrated { CALIBRATED_SPREAD } else { model.angle_spread };
         let worse = if rank > 1 && !self.is_calibrated { ELEVATION_LEVELS } else { 1 };
+        let bell = |ratio: f64, spread: f64| (-(ratio.ln() / spread).powi(2) / 2.0).exp();
+        let suited = model.site_error / (self.span() + 1e-9) / model.angle_error;
         let level = |step: i32, worse: i32| {
             let (scale, ratio) = (2f64.powi(step), ELEVATION_RATIO.powi(worse));
-            let odds =
-                (-(scale.ln() / spread).powi(2) / 2.0).exp() * model.worse_elevation.powi(worse);
-            ([scale.powi(2), (scale * ratio).powi(2)], odds)
+            let odds = match self.is_calibrated {
+                true => bell(scale, CALIBRATED_SPREAD),
+                false => {
+                    bell(scale / suited, model.angle_spread)
+                        + model.unsuited * bell(scale, model.angle_spread)
+                }
+            };
+            ([scale.powi(2), (scale * ratio).powi(2)], odds * model.worse_elevation.powi(worse))
         };
-        let steps = -SCALE_STEPS..=SCALE_STEPS;
+        let steps = SCALE_STEPS[0]..=SCALE_STEPS[1];
         let levels =
             Vec::from_iter(steps.flat_map(|step| (0..worse).map(move |own| level(step, own))));
         let sum: f64 = levels.iter().map(|own| own.1).sum();
         levels.into_iter().map(|(scales, odds)| (scales, odds / sum)).collect()
+    }
+
+    /// The mean distance of the arrays from their middle, or 0 if the source is far.
+    fn span(&self) -> f64 {
+        let centres = || self.site.poses.iter().map(|own| own.centre / self.arrays.len() as f64);
+        let middle = centres().sum::<Point>() / self.arrays.len() as f64;
+        centres().map(|own| (own - middle).norm()).sum::<f64>()
+            * f64::from(!self.site.space.is_far())
     }
 
     /// The least usual variance of an azimuth, or 0 without locators.

@@ -4,10 +4,11 @@ use super::space::{Point, Rays, Space};
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
 use crate::evidence::{Locator, Ray, Receiver};
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// Where an array stands and what it faces, in the site's frame. Angles are in radians.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Pose {
     pub centre: Point,
     pub broadside: Point,

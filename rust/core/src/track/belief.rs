@@ -137,12 +137,14 @@ impl Belief {
     /// The likeliest group of hypotheses, and the second moment of all places about its own.
     ///
     /// A mean over groups would lie between aliases. Of groups about as likely, that near the place
-    /// `before` stays, so that a track does not flit between mirror images.
+    /// `before` stays, so that a track does not flit between mirror images. The farthest share
+    /// `ignored` of the weight is left out of the moment.
     pub fn summary(
         &self,
         grid: &Grid,
         motion: &Motion,
         before: Option<Point>,
+        ignored: f64,
     ) -> (State, Matrix3<f64>) {
         let (vague, all) = (Hypothesis::anywhere(self.anywhere, grid, motion), &self.hypotheses);
         let precisions = Vec::from_iter(all.iter().map(|own| inverse(&own.spread())));
@@ -164,7 +166,18 @@ impl Belief {
         let best = likely.map(score).max_by(|a, b| a.0.total_cmp(&b.0));
         let best = best
             .map_or(vague, |(_, i)| all[i].merged(group(i).map(|j| all[j]), grid).confined(grid));
-        let whole = best.merged(all.iter().copied().chain([vague]), grid);
+        let mut parts = Vec::from_iter(all.iter().copied().chain([vague]));
+        if ignored > 0.0 {
+            let reach = |own: &Hypothesis| {
+                grid.space.offset(&best.place(), &own.place()).norm_squared() + own.spread().trace()
+            };
+            parts.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
+            let mut left = ignored;
+            for own in &mut parts {
+                (own.weight, left) = ((own.weight - left).max(0.0), (left - own.weight).max(0.0));
+            }
+        }
+        let whole = best.merged(parts.into_iter(), grid);
         let bias = whole.place() - best.place();
         (best.mean, grid.masked(&(whole.spread() + bias * bias.transpose())))
     }

@@ -71,6 +71,7 @@ impl Tracker {
                 &|points, width| own.surface(points, width, &self.grid),
                 &self.grid,
                 &motion,
+                false,
             );
             self.crowd[at].note_error(own.covariance);
         }

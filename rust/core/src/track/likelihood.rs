@@ -57,7 +57,7 @@ impl<'a> FrameLikelihood<'a> {
                 .for_each(|(own, left)| *own *= (least / left).powi(power));
             surface.offset -= f64::from(power) * least.ln();
         }
-        if self.power < 1.0 {
+        if self.power < 0.95 {
             let top = surface.values.iter().copied().fold(1e-300, f64::max);
             let raised = |own: f64| f64::from(((own / top) as f32).powf(self.power as f32));
             surface.values.iter_mut().for_each(|own| *own = raised(*own));

@@ -33,7 +33,9 @@ pub struct Target {
     /// Where it was last reported, and where it last showed the arrays' errors.
     pub reported: Option<Point>,
     pub taught: Option<Point>,
-    pub residuals: Latest,
+    pub angles: Latest,
+    /// The factors on its belief's covariance and on a fix's, if it was last heard by locators alone.
+    pub error_shares: Option<[f64; 2]>,
 }
 
 impl Target {
@@ -52,7 +54,8 @@ impl Target {
             fix_errors: VecDeque::new(),
             reported: None,
             taught: None,
-            residuals: Vec::new(),
+            angles: Latest::default(),
+            error_shares: None,
         }
     }
 
@@ -64,8 +67,8 @@ impl Target {
     }
 
     /// Takes in what a frame says.
-    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion) {
-        let found = update(&self.belief, weigh, grid, motion);
+    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion, sharpens: bool) {
+        let found = update(&self.belief, weigh, grid, motion, sharpens);
         self.trusted.get_or_insert(std::mem::replace(&mut self.belief, found.belief));
         self.score = (self.score + found.support.ln()).clamp(0.0, MOST_SCORE);
     }

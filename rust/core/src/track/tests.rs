@@ -67,7 +67,7 @@ fn it_is_the_kalman_filter_and_smoother_on_the_grid_and_on_lattices() {
                 offset: 0.0,
                 blocked: 0.0,
             };
-            belief = update(&belief.predicted(&step, &grid), &weigh, &grid, &motion).belief;
+            belief = update(&belief.predicted(&step, &grid), &weigh, &grid, &motion, false).belief;
             exact = exact.moved(&step, 0);
             let innovation =
                 seen * exact.covariance * seen.transpose() + Matrix2::identity() * 0.04;
@@ -77,7 +77,7 @@ fn it_is_the_kalman_filter_and_smoother_on_the_grid_and_on_lattices() {
             filtered.push((belief.clone(), exact));
         }
         let assert_alike = |belief: &Belief, exact: &Hypothesis| {
-            let (state, spread): (State, _) = belief.summary(&grid, &motion, None);
+            let (state, spread): (State, _) = belief.summary(&grid, &motion, None, 0.0);
             assert!((state - exact.mean).amax() < 0.05, "{state} against {}", exact.mean);
             assert!(
                 (0..2).all(|at| (spread[(at, at)] / exact.covariance[(at, at)] - 1.0).abs() < 0.2)

@@ -1,7 +1,7 @@
 //! Frames in, and points out.
 
 use super::angle_errors::AngleErrors;
-use super::belief::Belief;
+use super::belief::{Belief, Hypothesis};
 use super::likelihood::FrameLikelihood;
 use super::motion::{Motion, State, TrackModel};
 use super::smoothing::smoothed;
@@ -10,7 +10,7 @@ use super::update::over_mean;
 use crate::constants::*;
 use crate::error::Result;
 use crate::fusion::Grid;
-use crate::fusion::{inverse, Frame, Local, Point, Pointing, Space};
+use crate::fusion::{inverse, Frame, Likelihood, Local, Point, Pointing, Space};
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -43,6 +43,7 @@ pub(super) struct Moment {
     detected: bool,
     belief: Belief,
     fix_error: Matrix3<f64>,
+    error_shares: Option<[f64; 2]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,8 +54,6 @@ pub struct Tracker {
     pub(super) rules: Rules,
     pointing: Pointing,
     angle_errors: AngleErrors,
-    /// The share of a fix's variance that repeats in the locators' next frame; None without them.
-    repeated: Option<f64>,
     /// The targets of labelled frames, and those of the other frames.
     labelled: HashMap<String, Box<Target>>,
     pub(super) crowd: Vec<Target>,
@@ -79,7 +78,6 @@ impl Tracker {
             rules,
             pointing: Pointing::new(are_locators, model.pointing),
             angle_errors: AngleErrors::default(),
-            repeated: None,
             labelled: HashMap::new(),
             crowd: Vec::new(),
             serials: 0,
@@ -148,14 +146,17 @@ impl Tracker {
         let (grid, motion, mut likelihood) =
             (&self.grid, self.motion(), FrameLikelihood::new(frame, self.model.blur));
         self.pointing.correct(&mut likelihood.peaks, live);
-        let (model, has_locators) = (&frame.site.model, live.len() > frame.snapshots.len());
-        let repetition = self.angle_errors.repetition();
+        let (model, repetition) = (&frame.site.model, target.angles.repetition());
         likelihood.peaks.scales = self.angle_errors.scales;
         if frame.snapshots.is_empty() {
-            likelihood.power = 1.0 / (1.0 + model.repetition * repetition);
-            self.repeated = Some(model.repeated_error * repetition);
+            likelihood.power = target.angles.novelty(target.time, live, model);
         }
-        target.take(&|points, width| likelihood.at(points, width), grid, &motion);
+        target.take(
+            &|points, width| likelihood.at(points, width),
+            grid,
+            &motion,
+            frame.snapshots.is_empty(),
+        );
         let Some(best) = target.belief.hypotheses.first().map(|own| own.confined(grid)) else {
             return frame.is_detected(&grid.middle);
         };
@@ -164,10 +165,42 @@ impl Tracker {
         if !(target.adds_up(if is_loud { f64::MAX } else { frame.surprise(&place) }) || is_loud) {
             return false;
         }
-        if has_locators {
-            self.angle_errors.learn(&likelihood.peaks, place, live, grid, &mut target.residuals);
+        target.error_shares = frame.snapshots.is_empty().then(|| {
+            let passing = model.track_error_bar * (1.0 - model.counted_twice * repetition);
+            // What the fit of the pointing gets wrong shows in no residual.
+            let variance = self.angle_errors.scales[0] * likelihood.peaks.least_scaled();
+            let unseen = if variance > 0.0 { self.pointing.turns(live) / variance } else { 0.0 };
+            [passing, model.repeated_error * repetition + model.unsettled * unseen]
+        });
+        if live.len() == frame.snapshots.len() {
+            self.learn(target, &likelihood.peaks, live, &best, 1.0);
+            return true;
         }
-        let local = Local::new(&likelihood.peaks, place);
+        target.angles.note(target.time, frame, live);
+        let (site, arrays, all) =
+            target.angles.pooled((target.time, &best.mean), &frame.single, live);
+        let mut pooled =
+            Likelihood { scales: self.angle_errors.scales, ..Likelihood::new(&site, arrays) };
+        pooled = pooled.blurred(self.model.blur * pooled.usual_mounting(), |_| 0.0);
+        self.pointing.correct(&mut pooled, &all);
+        self.angle_errors.learn(&pooled, place, live, grid, &mut target.angles);
+        let weight =
+            if frame.snapshots.is_empty() { model.lesson * target.angles.news() } else { 1.0 };
+        self.learn(target, &pooled, &all, &best, weight * live.len() as f64 / all.len() as f64);
+        true
+    }
+
+    /// Notes the error of a corrected frame's fix, and what it shows of the arrays' pointing.
+    fn learn(
+        &mut self,
+        target: &mut Target,
+        frame: &Likelihood,
+        live: &[usize],
+        best: &Hypothesis,
+        weight: f64,
+    ) {
+        let (grid, place) = (&self.grid, best.place());
+        let local = Local::new(frame, place);
         let is_compact = local.hears.iter().any(|&chance| chance > 0.5);
         target.note_error(grid.masked(&if is_compact {
             inverse(&local.precision) * FIX_ERROR
@@ -177,21 +210,17 @@ impl Tracker {
         // Errors of multipath change only as the source moves.
         let moved = grid.space.offset(target.taught.get_or_insert(place), &place);
         if moved.dot(&(local.precision * moved)) > FRESH_PLACE
-            && motion.moving(&best.mean) > 0.5
+            && self.motion().moving(&best.mean) > 0.5
             && target.belief.anywhere < NEGLIGIBLE
         {
-            self.pointing.fade(1.0 - 1.0 / MOST_LESSONS);
-            self.pointing.add(
-                &likelihood.peaks,
-                &local,
-                live,
-                &grid.free,
-                if frame.snapshots.is_empty() { model.lesson * likelihood.power } else { 1.0 },
-            );
+            // In a large site, each locator has a part in few of the lessons.
+            let share = live.len() as f64 / self.pointing.arrays() as f64;
+            let share = if frame.site.receivers.is_empty() { share } else { 1.0 };
+            self.pointing.fade(1.0 - share / MOST_LESSONS);
+            self.pointing.add(frame, &local, live, &grid.free, weight);
             self.pointing.settle(live);
             target.taught = Some(place);
         }
-        true
     }
 
     /// The points that need wait no longer.
@@ -234,18 +263,24 @@ impl Tracker {
             let last = (labelled.into_iter().chain(&mut self.crowd))
                 .find(|target| target.serial == own.serial)
                 .map(|target| &mut target.reported);
-            let (state, spread) =
-                own.belief.summary(grid, &motion, last.as_ref().and_then(|own| **own));
+            let (state, spread) = own.belief.summary(
+                grid,
+                &motion,
+                last.as_ref().and_then(|own| **own),
+                own.error_shares.map_or(0.0, |_| IGNORED_TAIL),
+            );
             last.into_iter().for_each(|last| *last = Some(state.fixed_rows::<3>(0).into()));
             // Multipath errors change only as the source moves, and the radios' errors never.
-            let lasting =
-                self.repeated.unwrap_or(1.0 - (1.0 - motion.model.lasting) * motion.moving(&state));
+            let lasting = 1.0 - (1.0 - motion.model.lasting) * motion.moving(&state);
+            let [passing, lasting] = own.error_shares.unwrap_or([1.0, lasting]);
+            // Without the angles to hold it, a prediction is as wide as the belief.
+            let passing = if own.detected { passing } else { 1.0 };
             TrackPoint {
                 time: own.time,
                 label: own.label,
                 detected: own.detected,
                 state,
-                covariance: spread + own.fix_error * lasting,
+                covariance: spread * passing + own.fix_error * lasting,
             }
         };
         self.held.drain(..count).map(point).collect()
@@ -262,6 +297,7 @@ impl Moment {
             detected: own.misses == 0,
             belief,
             fix_error: own.fix_error(),
+            error_shares: own.error_shares,
         }
     }
 }

@@ -52,24 +52,73 @@ impl Moments {
     }
 }
 
-pub fn update(prior: &Belief, weigh: Weigh, grid: &Grid, motion: &Motion) -> Update {
+/// A weighed hypothesis, with the one that it came from, whether that is flat, and the width of the
+/// cells that it was weighed in.
+struct Child {
+    own: Hypothesis,
+    parent: Hypothesis,
+    is_flat: bool,
+    width: f64,
+}
+
+fn widest(own: &Hypothesis, grid: &Grid) -> f64 {
+    grid.masked(&own.spread()).diagonal().max().sqrt()
+}
+
+fn lattice(own: &Hypothesis, grid: &Grid) -> impl Iterator<Item = Point> {
+    let root = own.spread().cholesky().map_or(Matrix3::zeros(), |own| own.unpack());
+    let place = own.place();
+    NODES[grid.dimensions() - 1].iter().map(move |node| place + root * node.0)
+}
+
+impl Child {
+    /// Where the likelihood is much sharper than the cells were, as after a long silence, weighs it
+    /// again in smaller ones. The weight stays.
+    fn sharpen(&mut self, weigh: Weigh, grid: &Grid) {
+        let spacing = LATTICES[grid.dimensions() - 1].0;
+        let precision = inverse(&self.parent.spread()) * f64::from(!self.is_flat);
+        for _ in 0..MOST_SHARPENINGS {
+            let (own, width) = (self.own, spacing * widest(&self.own, grid));
+            if width > SHARPER * self.width {
+                return;
+            }
+            let (points, mut moments) = (Vec::from_iter(lattice(&own, grid)), Moments::default());
+            let values = weigh(&points, width).values;
+            for (point, value) in
+                points.iter().zip(values).filter(|own| grid.space.clamped(*own.0) == *own.0)
+            {
+                let gap = grid.space.offset(&self.parent.place(), point);
+                let density = (-gap.dot(&(precision * gap)).min(200.0) / 2.0).exp();
+                moments.add(value * density, &(point - own.place()));
+            }
+            if !moments.0.is_normal() {
+                return;
+            }
+            let within = own.spread() * spacing.powi(2) / 12.0;
+            let found = moments.applied(&self.parent, own.place(), within, grid);
+            (self.own, self.width) = (Hypothesis { weight: own.weight, ..found }, width);
+        }
+    }
+}
+
+pub fn update(
+    prior: &Belief,
+    weigh: Weigh,
+    grid: &Grid,
+    motion: &Motion,
+    sharpens: bool,
+) -> Update {
     // A sure track needs only the likelihood's mean, which wider cells give as well.
     let Surface { values, offset, .. } = weigh(&grid.sparse.0, grid.sparse.1);
     let mean = values.iter().sum::<f64>() / values.len() as f64 + 1e-300;
-    let widest = |own: &Hypothesis| grid.masked(&own.spread()).diagonal().max().sqrt();
     let (mut broad, narrow): (Vec<_>, Vec<_>) =
-        prior.hypotheses.iter().partition(|own| widest(own) > BROAD * grid.cell.max());
+        prior.hypotheses.iter().partition(|own| widest(own, grid) > BROAD * grid.cell.max());
     let (mut weighed, mut anywhere) = (Vec::new(), prior.anywhere);
     if let Some(heaviest) = narrow.first() {
         let (nodes, spacing) = (&NODES[grid.dimensions() - 1], LATTICES[grid.dimensions() - 1].0);
-        let root =
-            |own: &Hypothesis| own.spread().cholesky().map_or(Matrix3::zeros(), |own| own.unpack());
-        let lattice = |own: &Hypothesis| {
-            let (root, place) = (root(own), own.place());
-            nodes.iter().map(move |node| place + root * node.0)
-        };
-        let points = Vec::from_iter(narrow.iter().flat_map(lattice));
-        let found = weigh(&points, spacing * widest(heaviest));
+        let points = Vec::from_iter(narrow.iter().flat_map(|own| lattice(own, grid)));
+        let width = spacing * widest(heaviest, grid);
+        let found = weigh(&points, width);
         let scale = (found.offset - offset - mean.ln()).min(200.0).exp();
         for ((own, points), values) in
             narrow.iter().zip(points.chunks(nodes.len())).zip(found.values.chunks(nodes.len()))
@@ -82,21 +131,24 @@ pub fn update(prior: &Belief, weigh: Weigh, grid: &Grid, motion: &Motion) -> Upd
                     &(point - own.place()),
                 );
             }
-            weighed.push(moments.applied(
-                own,
-                own.place(),
-                own.spread() * spacing.powi(2) / 12.0,
-                grid,
-            ));
+            let within = own.spread() * spacing.powi(2) / 12.0;
+            let found = moments.applied(own, own.place(), within, grid);
+            weighed.push(Child { own: found, parent: *own, is_flat: false, width });
         }
     }
-    let total = |own: &[Hypothesis]| own.iter().map(|own| own.weight).sum::<f64>();
-    if total(&broad) + anywhere > NEGLIGIBLE || total(&weighed) < CONVINCING {
+    let total = |own: &[Child]| own.iter().map(|own| own.own.weight).sum::<f64>();
+    let unweighed = broad.iter().map(|own| own.weight).sum::<f64>() + anywhere;
+    if unweighed > NEGLIGIBLE || total(&weighed) < CONVINCING {
         broad.push(Hypothesis::anywhere(anywhere, grid, motion));
         weighed.extend(split(&mut broad, &over_mean(weigh, grid), grid, motion.model.outliers));
         anywhere = broad.pop().map_or(0.0, |own| own.weight);
     }
-    let (belief, support) = Belief::normalised([weighed, broad].concat(), anywhere);
+    let least = SHARPENED_SHARE * total(&weighed);
+    for child in weighed.iter_mut().filter(|own| sharpens && own.own.weight > least) {
+        child.sharpen(weigh, grid);
+    }
+    let hypotheses = weighed.into_iter().map(|own| own.own).chain(broad);
+    let (belief, support) = Belief::normalised(hypotheses.collect(), anywhere);
     Update { belief, support }
 }
 
@@ -109,12 +161,7 @@ pub fn over_mean(weigh: Weigh, grid: &Grid) -> Vec<f64> {
 
 /// The heaviest pairs of a mode with a parent, of which the last is flat. What no pair takes stays
 /// with the parent.
-fn split(
-    parents: &mut [Hypothesis],
-    surface: &[f64],
-    grid: &Grid,
-    outliers: f64,
-) -> Vec<Hypothesis> {
+fn split(parents: &mut [Hypothesis], surface: &[f64], grid: &Grid, outliers: f64) -> Vec<Child> {
     let (mut cells, falling) = (Vec::from_iter(0..surface.len()), |a: &usize, b: &usize| {
         surface[*b].total_cmp(&surface[*a])
     });
@@ -166,7 +213,8 @@ fn split(
     let child =
         |(weight, index, prior, moments, summit): &(f64, usize, Hypothesis, Moments, Point)| {
             parents[*index].weight -= weight;
-            moments.applied(prior, *summit, within, grid)
+            let own = moments.applied(prior, *summit, within, grid);
+            Child { own, parent: *prior, is_flat: *index == flat, width: grid.cell.max() }
         };
     best.map(child).collect()
 }
