@@ -3,19 +3,21 @@
 Usage: OPENBLAS_NUM_THREADS=1 python benches/angles.py [--fit] [--data FOLDER]
 
 `--fit` tries each constant of the stage "angles" at other values, on simulated walks with seeds of
-their own and on every second recorded walk, and prints those that lower a proper score.
+their own and on half of the recorded frames. It prints those that lower a proper score, with a
+penalty for each set whose ellipses hold the truth in under 90 or over 97 % of its frames, or
+have a slack over 1.8.
 """
 
 import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from multiprocessing import get_context
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from angle_cases import Case, Kalman, bearings, least_squares, recorded, simulated
+from angle_cases import Case, Kalman, bearings, least_squares, recordings, simulated
 from fit_model import HONESTY, stage_constants
 from instances import SHARED_DATA
 
@@ -26,7 +28,17 @@ from caim.results import CHI_SQUARE_95
 from caim.tables import markdown_table
 
 KICKS = (0.1, 0.3, 1, 3, 10, 30)
-FIT_SEED, FIT_FACTORS, FIT_ROUNDS = 100, (0.6, 1.5), 3
+# The fit tries each constant over and times these factors, round by round.
+FIT_SEED, FIT_FACTORS = 100, (1.6, 1.4, 1.2)
+COVERED, MISCOVERED, SLACK = (0.9, 0.97), 4.0, 1.8
+OF_TRACKS = (
+    "repetition",
+    "repeated_error",
+    "track_error_bar",
+    "counted_twice",
+    "unsettled",
+    "lesson",
+)
 
 
 class Score(NamedTuple):
@@ -44,15 +56,35 @@ class Score(NamedTuple):
         radii = np.sqrt(3 * np.trace(spreads, axis1=1, axis2=2))
         return cls(np.linalg.norm(gaps, axis=1), radii, np.sqrt(squares / CHI_SQUARE_95[2]))
 
+    def part(self, kept: Any) -> "Score":
+        return Score(*(column[kept] for column in self))
+
     def loss(self) -> float:
         excess = np.log(self.reaches + 1e-9)
         honesty = HONESTY * np.maximum(0.95 * excess, -0.05 * excess)
-        return float(np.mean(np.log(self.errors + np.median(self.errors) / 4) + honesty))
+        covered = np.mean(self.reaches < 1)
+        score = np.mean(np.log(self.errors + np.median(self.errors) / 4) + honesty)
+        slack = np.median(self.radii) / np.quantile(self.errors, 0.95)
+        penalty = MISCOVERED * abs(covered - np.clip(covered, *COVERED)) + max(slack - SLACK, 0)
+        return float(score + penalty)
 
 
 def plain_fixes(case: Case) -> Floats:
-    places = np.array([own.position[:2] for own in case.locators])
-    return np.array([least_squares(places, own) for own in bearings(case)])
+    """Where locators report one by one, each gives its median of the last half second, or its
+    latest angle.
+    """
+    places, radians = np.array([own.position[:2] for own in case.locators]), bearings(case)
+    if case.is_one_by_one():
+        heard = radians.copy()
+        for run, locator in product(case.runs(), range(len(places))):
+            own = run[np.isfinite(heard[run, locator])]
+            for at in run[run >= own[0]]:
+                before = own[own <= at]
+                recent = before[
+                    case.time[before] >= min(case.time[at] - 0.5, case.time[before[-1]])
+                ]
+                radians[at, locator] = np.median(heard[recent, locator])
+    return np.array([least_squares(places, own) for own in radians])
 
 
 def filtered(case: Case, fixes: Floats) -> Floats:
@@ -96,35 +128,36 @@ def simulations(seed: int) -> dict[str, Case]:
         "5 deg, lasting": simulated(seed + 2, 5, 0.9),
         "10 deg, six locators": simulated(seed + 3, 10, 0.5, count=6),
         "4 deg, on the ceiling": simulated(seed + 4, 4, 0.5, 0.03, ceiling=True),
+        "2 deg, turned by 3": simulated(seed + 7, 2, 0, turn=3, count=6),
+        "3 deg, one by one": simulated(seed + 8, 3, 0, seconds=0.25).one_by_one(),
+        "3 deg, 70 x 45 m": simulated(seed + 5, 3, 0.5, count=6, size=5),
+        "1 deg, a frame in 10 s": simulated(seed + 6, 1, 0, seconds=10, size=3),
     }
 
 
-def accuracy(name: str, case: Case, variants: list[tuple[bool, bool]]) -> list[list[str]]:
-    fixes = plain_fixes(case)
+def accuracy(name: str, case: Case, is_real: bool) -> Iterator[list[str]]:
+    """Rows for all frames. A recording's end with the figures of those that the fit never saw."""
+    fixes, unseen = plain_fixes(case), ~case.is_fitted()
     plain = np.linalg.norm(fixes - case.truth[:, :2], axis=1)
 
-    def row(method: str, errors: Floats, *more: str) -> list[str]:
-        median, tail = np.quantile(errors, [0.5, 0.9])
-        return [
-            name,
-            method,
-            f"{median:.2f}",
-            f"{median / np.median(plain):.2f}",
-            f"{tail:.2f}",
-            *more,
-        ]
+    def figures(score: Score, plain: Floats) -> list[str]:
+        slack = np.median(score.radii) / min(np.quantile([score.errors, plain], 0.95, axis=1))
+        ratio = np.median(score.errors) / np.median(plain)
+        return [f"{ratio:.2f}", f"{np.mean(score.reaches < 1):.0%}", f"{slack:.1f}"]
 
-    rows = [
-        row("least squares", plain, "", ""),
-        row("with a Kalman filter", filtered(case, fixes), "", ""),
-    ]
-    for how in ("locate", "track"):
-        for with_elevation, is_calibrated in variants:
-            errors, radii, reaches = solved(case, how, with_elevation, is_calibrated)
-            slack = np.median(radii) / min(np.quantile(errors, 0.95), np.quantile(plain, 0.95))
-            method = how + ", elevation" * with_elevation + ", calibrated" * is_calibrated
-            rows.append(row(method, errors, f"{np.mean(reaches < 1):.0%}", f"{slack:.1f}"))
-    return rows
+    for method, errors in (
+        ("least squares", plain),
+        ("with a Kalman filter", filtered(case, fixes)),
+    ):
+        median = np.median(errors)
+        yield [name, method, f"{median:.2f}", f"{median / np.median(plain):.2f}", "", "", ""]
+    kinds = ("locate", "track", "smoothed")[case.is_one_by_one() : 2 + is_real]
+    calibrated = (False, True)[: 1 + (is_real and not case.is_one_by_one())]
+    for how, is_calibrated, with_elevation in product(kinds, calibrated, (False, True)):
+        score = solved(case, how, with_elevation, is_calibrated)
+        method = how + ", elevation" * with_elevation + ", calibrated" * is_calibrated
+        apart = " / ".join(figures(score.part(unseen), plain[unseen])) * is_real
+        yield [name, method, f"{np.median(score.errors):.2f}", *figures(score, plain), apart]
 
 
 def speed(case: Case) -> list[str]:
@@ -148,29 +181,29 @@ def speed(case: Case) -> list[str]:
     return [f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.1f}"]
 
 
-FITTED: list[tuple[Case, float]] = []
-
-
-def _loss(job: tuple[int, dict[str, float]]) -> float:
-    SHARED_SITES.change_model(job[1])
-    case, weight = FITTED[job[0]]
-    kinds = [(how, up) for how in ("locate", "track") for up in (False, True)]
-    return weight * float(np.mean([solved(case, *kind).loss() for kind in kinds]))
-
-
 def fit(real: dict[str, Case]) -> None:
-    FITTED.extend((case.some_runs(slice(0, 3)), 0.1) for case in simulations(FIT_SEED).values())
-    FITTED.extend((case.some_runs(slice(None, None, 2)), 0.25) for case in real.values())
+    """First what a fix depends on, and then what only tracks do."""
+    seen = {name: case.part(case.is_fitted()) for name, case in real.items()}
+    sets = [(case, 1) for case in simulations(FIT_SEED).values()]
+    sets += [(case, 6 if name == "UWB" else 3) for name, case in seen.items()]
+    # A tracker that runs for long has learned all that it ever will.
+    sets.append((seen["UWB"].again(3), 2))
     values = stage_constants("angles")
-    with get_context("fork").Pool() as pool:
 
-        def loss(model: dict[str, float]) -> float:
-            return sum(pool.map(_loss, [(at, model) for at in range(len(FITTED))][::-1], 1))
+    def loss(how: str, model: dict[str, float]) -> float:
+        SHARED_SITES.change_model(model)
+        thinned = slice(None, None, 2 if how == "locate" else 1)
+        used = [
+            (own.part(thinned), w) for own, w in sets if how == "track" or not own.is_one_by_one()
+        ]
+        losses = [[solved(own, how, up).loss() for up in (False, True)] for own, _ in used]
+        return float(np.average(np.mean(losses, axis=1), weights=[weight for _, weight in used]))
 
-        best = loss(values)
-        for name in [*values] * FIT_ROUNDS:
-            for value in [float(f"{values[name] * factor:.2g}") for factor in FIT_FACTORS]:
-                if (tried := loss(values | {name: value})) < best - 1e-3:
+    for how in ("locate", "track"):
+        best, names = loss(how, values), [n for n in values if (n in OF_TRACKS) == (how == "track")]
+        for factor, name in product(FIT_FACTORS, names):
+            for value in [float(f"{values[name] * own:.2g}") for own in (1 / factor, factor)]:
+                if (tried := loss(how, values | {name: value})) < best - 1e-3:
                     print(f"{name}: {values[name]} -> {value}, loss {tried:.3f}", flush=True)
                     best, values[name] = tried, value
                     break
@@ -183,18 +216,16 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
-    real = {name: recorded(arguments.data, name) for name in ("bluetooth", "uwb")}
+    real = recordings(arguments.data)
     if arguments.fit:
         return fit(real)
-    header = ["set", "method", "median (m)", "ratio", "90th percentile (m)", "covered", "slack"]
-    variants = [(False, False), (True, False), (False, True), (True, True)]
-    rows = [row for name, case in real.items() for row in accuracy(name, case, variants)]
-    rows += [
-        row for name, case in simulations(0).items() for row in accuracy(name, case, variants[:2])
-    ]
+    header = ["set", "method", "median (m)", "ratio", "covered", "slack", "those three, unseen"]
+    cases = real | simulations(0)
+    rows = [row for name, case in cases.items() for row in accuracy(name, case, name in real)]
     print(markdown_table(header, rows), end="\n\n")
     header = ["set", "tracked frame (us)", "least squares and a Kalman step (us)", "ratio"]
-    return print(markdown_table(header, [[name, *speed(case)] for name, case in real.items()]))
+    rows = [[name, *speed(case)] for name, case in real.items() if not case.is_one_by_one()]
+    return print(markdown_table(header, rows))
 
 
 if __name__ == "__main__":
