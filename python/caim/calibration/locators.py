@@ -12,13 +12,14 @@ from caim.arrays import Array
 from caim.calibration.correction import Correction
 from caim.calibration.fit import Outcome
 from caim.calibration.locator_turns import gross_turns
+from caim.estimation.mounting import CLOCKWISE, DOWNWARDS, SIGNS, MountingCheck, signed
 from caim.estimation.sites import SHARED_SITES
 from caim.estimation.spaces import Positions
 from caim.geometry import wrap_angle
 from caim.observations import Sighting, label_of
 from caim.region import Region
 
-STEPS, FOLDS, FEWEST_STOPS = 14, 4, 8
+STEPS, FOLDS, FEWEST_STOPS, MOST_CHECKED = 14, 4, 8, 200
 # Radians rms by which a stated orientation errs, and one that had to be searched for.
 STATED_TURN, SEARCHED_TURN = 0.1, 0.5
 # The same for a tilt or a roll, and the rms share by which a locator overstates a sine.
@@ -32,8 +33,9 @@ PATCHES = 200
 SETTLING_STEPS, PRIOR_WORTH = 2, 0.05
 # The median of a t with three degrees of freedom, over the rms of its Gaussian curvature.
 MEDIAN_ERROR = 0.9
-# Left-out angles may be this much worse than uncalibrated ones, by chance.
-TOLERANCE = 1.15
+# Left-out angles may be this much worse than uncalibrated ones, by chance. If they miss by
+# so many degrees in the median, something other than a rotation is wrong.
+TOLERANCE, USELESS = 1.15, 20.0
 
 
 class _Pass(NamedTuple):
@@ -85,6 +87,29 @@ def fit_locators(
     arrays: Sequence[Array], heard: Sequence[Sequence[Sighting]], known: Floats, region: Region
 ) -> Outcome:
     """From what they heard at each place, which is NaN in `known` if it is unknown."""
+    found, check = _fit(arrays, heard, known, region), MountingCheck(region)
+    telling = [own for own in heard if len(own) > 2]
+    for at in np.random.default_rng(0).permutation(len(telling))[:MOST_CHECKED]:
+        if not check.is_done:
+            check.add(telling[at])
+    wrong = [DOWNWARDS] * (DOWNWARDS in check.wrong_signs())
+    # Wrong orientations may favour either sign of azimuth, so a fit with the other one decides.
+    if check.is_azimuth_open:
+        other = _fit(arrays, [signed(own, CLOCKWISE) for own in heard], known, region)
+        wrong += [CLOCKWISE] * (TOLERANCE * _left_out(other) < _left_out(found))
+    if not wrong:
+        return found
+    refused = [replace(own, recommended=False) for own in found.corrections]
+    return found._replace(corrections=refused, notes=[SIGNS[signs] for signs in wrong])
+
+
+def _left_out(found: Outcome) -> float:
+    return sum(own.error_left_out or 0 for own in found.corrections)
+
+
+def _fit(
+    arrays: Sequence[Array], heard: Sequence[Sequence[Sighting]], known: Floats, region: Region
+) -> Outcome:
     kept = [number for number, own in enumerate(heard) if own]
     stops, count = [heard[number] for number in kept], len(arrays)
     _check(arrays, stops, known[kept], region)
@@ -123,9 +148,8 @@ def fit_locators(
     covariance = np.linalg.inv(found.information + prior)
     doubts = np.degrees(np.sqrt(covariance.diagonal()[2::4]))
     old, new = before.azimuth_errors(count), list(map(np.concatenate, zip(*left_out, strict=True)))
-    is_better = (_median(np.concatenate(new)) or 0) <= TOLERANCE * (
-        _median(np.concatenate(old)) or np.inf
-    )
+    most = min(TOLERANCE * (_median(np.concatenate(old)) or np.inf), USELESS)
+    is_better = (_median(np.concatenate(new)) or 0) <= most
     notes = _notes(arrays, doubts, is_better)
     corrections = [
         replace(
@@ -210,7 +234,7 @@ def _notes(arrays: Sequence[Array], doubts: Floats, is_better: bool) -> list[str
         []
         if is_better
         else [
-            "the calibration makes the angles of left-out captures worse; check the locators' "
+            "the calibration does not mend the angles of left-out captures; check the locators' "
             "positions, and that their azimuths grow counter-clockwise"
         ]
     )

@@ -24,12 +24,14 @@ from caim.observations import Csi, Frequency, Live, NoSignalError, Observation, 
 from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix, delivered
 from caim.tracking.points import Point, bearing_point, track_point
-from caim.tracking.warnings import Notes
+from caim.tracking.warnings import LocatorWatch, Notes
 
 # The frames that smoothing looks ahead at least. It holds thrice as many.
 LAG = 250
 # One frame in so many is also solved alone, for its warnings: after one with a doubt, and without.
 CHECK_EVERY, CALM_CHECK_EVERY = 8, 32
+# Angles alone are tracked so much quicker that they are checked so many times less often.
+RARER_CHECKS = 4
 # Beyond so many labels, the one that has been unheard for longest is forgotten.
 MOST_LABELS = 10_000
 TOO_MANY_LABELS = (
@@ -135,6 +137,8 @@ class Tracker:
             grid, [a.is_locator for a in self._arrays], speeds, self.model, rules, options.seed
         )
         self._notes, self._jumps, self._waiting = Notes(), JumpHistory(), 0
+        self._watch = LocatorWatch(self._region)
+        self._locators = sum(own.is_locator for own in self._arrays)
         self._times: OrderedDict[str | None, float] = OrderedDict()
         self._last: list[Live] = []
         self.answers: Sequence[Fix | Estimate] = ()
@@ -159,7 +163,12 @@ class Tracker:
             )
         observations, sightings = self._observed(csi, frequency)
         live, frame = [*observations, *sightings], None
-        is_due, is_one = self._waiting <= 0, name is not None or self._count == 1
+        is_one = name is not None or self._count == 1
+        # Locators often report one at a time, and doubts about such a frame are not the track's.
+        is_whole = bool(observations) or len(sightings) >= min(self._locators, 3)
+        is_due = self._waiting <= 0 and is_whole
+        if is_one and sightings:
+            self._notes.say(self._watch.notes(time, name, sightings))
         if live:
             site = self._options.sites.site(live, self._space)
             if is_one and self._calibration and observations:
@@ -176,7 +185,7 @@ class Tracker:
             self._notes.say([TOO_MANY_LABELS])
             self.forget(next(iter(self._times)))
         if reply is not None:
-            self._note_answers(reply, live, 1 if is_one else self._count)
+            self._note_answers(reply, live, 1 if is_one else self._count, is_whole)
         return self._points(points)
 
     def forget(self, label: object) -> None:
@@ -216,11 +225,14 @@ class Tracker:
             )
         except NoSignalError as error:
             observations, sightings = [], []
-            notes = [f"a frame is left out, and tracks are predicted: {error}"]
+            is_usual = self._locators == len(self._arrays)
+            notes = [] if is_usual else [f"a frame is left out, and tracks are predicted: {error}"]
         self._notes.say(notes)
         return observations, sightings
 
-    def _note_answers(self, reply: Any, live: list[Live], count: int | None) -> None:
+    def _note_answers(
+        self, reply: Any, live: list[Live], count: int | None, is_whole: bool
+    ) -> None:
         answer = as_answer(reply)
         found: list[Any] = (
             estimates_of(answer, live, count)
@@ -229,8 +241,10 @@ class Tracker:
         )
         with holding_notes() as notes:
             self.answers = delivered(found, live, self._arrays, [])
-        self._notes.doubt(notes)
-        self._waiting = (CHECK_EVERY if notes else CALM_CHECK_EVERY) - 1
+        if is_whole:
+            self._notes.doubt(notes)
+            calm = CALM_CHECK_EVERY * (RARER_CHECKS if isinstance(live[0], Sighting) else 1)
+            self._waiting = (CHECK_EVERY if notes else calm) - 1
 
     def _points(self, rows: list[Any]) -> list[Point]:
         return [(track_point if self._region else bearing_point)(*row) for row in rows]
