@@ -107,7 +107,7 @@ class Array:
         """A locator: it reports `caim.Angles`, and has no elements. Keywords are `Array`'s."""
         return cls(_NO_ELEMENTS, **mounting)
 
-    @property
+    @cached_property
     def is_locator(self) -> bool:
         """Whether it reports angles, and not samples."""
         return self.elements.size == 0

@@ -30,7 +30,7 @@ class _UsualStep(float):
 def build_qubo(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     model: str = "matched",
     gamma: float | None = None,

@@ -190,9 +190,13 @@ def names_of(arrays: Sequence[Array]) -> tuple[str, ...]:
 
 
 def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any]:
-    if lone and (
-        isinstance(csi, Angles) or (isinstance(csi, np.ndarray) and csi.shape[:1] != (1,))
-    ):
+    if isinstance(csi, Angles) and not lone:
+        raise TypeError(
+            "Angles holds what one locator reports; pass a list with one for each, as in "
+            "[caim.Angles(12.5), None, caim.Angles(-40)]"
+        )
+    is_one = isinstance(csi, Angles) or (csi is None and arrays[0].is_locator)
+    if lone and (is_one or (isinstance(csi, np.ndarray) and csi.shape[:1] != (1,))):
         return [csi]
     if isinstance(csi, str | bytes | dict) or not np.iterable(csi):
         raise TypeError(
@@ -314,6 +318,11 @@ def neighbour_distances(array: Array) -> Floats:
 
 def check_aperture(array: Array, label: str, hertz: float) -> None:
     """Refuse an array whose size is absurd for the wavelength."""
+    if array.is_locator:
+        raise ValueError(
+            f"{label} is a locator, which has no elements and so no samples; describe its "
+            "antennas with caim.Array(elements)"
+        )
     aperture = 2 * array.radius * hertz / SPEED_OF_LIGHT
     too_wide = aperture > MAX_APERTURE
     if not too_wide and aperture > MAX_SPACING:

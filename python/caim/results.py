@@ -17,6 +17,8 @@ from caim.region import Region
 # The squared Mahalanobis distance that holds 95 % of a Gaussian, by its dimensions.
 CHI_SQUARE_95 = {1: 3.841, 2: 5.991, 3: 7.815}
 # Degrees rms of a bearing that is uniform over the circle.
+# In a large site most locators hear nothing of a tag, and a repr does not list them all.
+MOST_NAMED = 8
 UNIFORM_STD = 360 / 12**0.5
 Kind = TypeVar("Kind", bound="_Result")
 
@@ -69,7 +71,7 @@ class _Result:
 
     def _describe(self, answer: str, others: list[str]) -> str:
         parts = [answer, f"{self.agree.sum()} of {len(self.agree)} arrays agree"]
-        if self.disagreeing:
+        if 0 < len(self.disagreeing) <= MOST_NAMED:
             parts[-1] += f" (not {', '.join(self.names[i] for i in self.disagreeing)})"
         if others:
             parts.append(f"ambiguous with {', '.join(others)}")
@@ -173,7 +175,8 @@ class Spectrum:
 
     Attributes:
         bearings: (N,) degrees, from 0.
-        beams: (P, N) the share of each array's power in its beam, over all delays.
+        beams: (P, N) the share of each array's power in its beam, over all delays; NaN for a
+            locator.
         gated_beams: (P, N) the same for the first arrival alone.
         log_likelihood: (N,) of one source at each bearing, over that of no source in particular.
     """

@@ -14,14 +14,14 @@ from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
 from caim.estimation.spaces import Bearings
 from caim.geometry import direction, wavefronts
-from caim.observations import Csi, Frequency, as_arrays, refuse_angles
+from caim.observations import Csi, Frequency, as_arrays
 from caim.results import Spectrum
 
 
 def angle_spectrum(
     arrays: Array | Sequence[Array],
     csi: Csi,
-    frequency: Frequency,
+    frequency: Frequency | None = None,
     *,
     calibration: CalibrationLike = None,
     elevation: float | None = None,
@@ -56,14 +56,13 @@ def spectrum_of(
 ) -> Spectrum:
     """`angle_spectrum` for checked options."""
     observations, sightings, _ = observe_calibrated(arrays, csi, frequency, calibration)
-    refuse_angles(sightings, "a spectrum")
-    elevation = options.elevation or 0.0
-    site = options.sites.site(observations, Bearings(options.step, elevation))
+    live, elevation = [*observations, *sightings], options.elevation or 0.0
+    site = options.sites.site(live, Bearings(options.step, elevation))
     bearings = 360 * np.arange(site.counts) / site.counts
     fronts = wavefronts(direction(bearings, elevation))
     beams = np.full((2, len(as_arrays(arrays)), len(bearings)), np.nan)
     for each in observations:
         beams[:, each.index] = [Snapshots.of(own).beams(fronts) for own in (each, gated(each))]
     points = np.radians(np.column_stack(np.broadcast_arrays(bearings, elevation, 0.0)))
-    logs = log_likelihood(site, observations, points, 2 * np.pi / site.counts)
+    logs = log_likelihood(site, live, points, 2 * np.pi / site.counts)
     return Spectrum(bearings, beams[0], beams[1], logs)

@@ -82,12 +82,14 @@ def height_notes(live: Sequence[Live], region: Region) -> list[str]:
     if not isinstance(live[-1], Sighting) or region.limits.item(2, 0) < region.limits.item(2, 1):
         return []
     height = region.limits.item(2, 0)
+    rises = []
     for each in live:
         if not isinstance(each, Sighting) or abs(each.array.centre.item(2) - height) > SAME_HEIGHT:
             return []
         azimuth, elevation, _ = each.reports[0]
-        if not abs(each.array.rotation[2] @ direction(azimuth, elevation)) > STEEP_SINE:
-            return []
+        rises.append(each.array.rotation[2] @ direction(azimuth, elevation))
+    if not ((np.sign(rises) == np.sign(rises[0])).all() and np.abs(rises).max() > STEEP_SINE):
+        return []
     return [
         f"the region lies at the locators' own height of {height:g} m, which their elevations "
         "contradict; give it the source's height as z, or limits to search between"
