@@ -128,7 +128,8 @@ def simulated(
     turn: float = 0.0,
 ) -> Case:
     """Walks of 60 frames, `seconds` apart, in a room of `size` times 14 x 9 m. The errors are
-    Gaussian, of `error` degrees at all angles and distances, and each keeps `memory` of the last.
+    Gaussian at all angles and distances, of `error` degrees in azimuth and twice that in elevation,
+    as the recorded locators' are worse there too. Each keeps `memory` of the last.
     Some reports are any angle at all, and the locators are turned by `turn` degrees rms.
     """
     rng, frames = np.random.default_rng(seed), 60
@@ -164,7 +165,7 @@ def simulated(
     noise[:, 0] += turn * np.random.default_rng([seed, 1]).normal(size=count)
     is_stray = rng.random(azimuth.shape) < outliers
     azimuth = np.where(is_stray, rng.uniform(-90, 90, azimuth.shape), azimuth + noise[:, 0])
-    elevation = (elevation + noise[:, 1]).clip(-90, 90)
+    elevation = (elevation + 2 * noise[:, 1]).clip(-90, 90)
     return Case(
         locators,
         ((0, 14 * size), (0, 9 * size), 1),

@@ -4,7 +4,7 @@ Usage: OPENBLAS_NUM_THREADS=1 python benches/angles.py [--fit] [--data FOLDER]
 
 `--fit` tries each constant of the stage "angles" at other values, on simulated walks with seeds of
 their own and on half of the recorded frames. It prints those that lower a proper score, with a
-penalty for each set whose ellipses hold the truth in under 90 or over 97 % of its frames, or
+penalty for each set whose ellipses hold the truth in under 90 or over 96 % of its frames, or
 have a slack over 1.8.
 """
 
@@ -12,6 +12,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,18 +25,19 @@ from instances import SHARED_DATA
 import caim
 from caim._types import Floats
 from caim.estimation.sites import SHARED_SITES
+from caim.geometry import wrap_angle
 from caim.results import CHI_SQUARE_95
 from caim.tables import markdown_table
 
 KICKS = (0.1, 0.3, 1, 3, 10, 30)
-# The fit tries each constant over and times these factors, round by round.
-FIT_SEED, FIT_FACTORS = 100, (1.6, 1.4, 1.2)
-COVERED, MISCOVERED, SLACK = (0.9, 0.97), 4.0, 1.8
+# The fit tries each constant over and times these factors, round by round. The optimum is flat, and
+# smaller gains than this are those of chance.
+FIT_SEED, FIT_FACTORS, LEAST_GAIN = 100, (1.4, 1.2), 0.005
+COVERED, MISCOVERED, SLACK = (0.9, 0.96), 4.0, 1.8
 OF_TRACKS = (
     "repetition",
     "repeated_error",
     "track_error_bar",
-    "counted_twice",
     "unsettled",
     "lesson",
 )
@@ -160,6 +162,22 @@ def accuracy(name: str, case: Case, is_real: bool) -> Iterator[list[str]]:
         yield [name, method, f"{np.median(score.errors):.2f}", *figures(score, plain), apart]
 
 
+def rotations(case: Case) -> list[str]:
+    """Degrees by which a walk misses the turns that its true places give, from random starts."""
+    rng, frames, cells = np.random.default_rng(0), case.frames(True), []
+    known = caim.calibrate(case.locators, frames, positions=case.truth).corrections
+    for spread in (5, 180):
+        misses = []
+        for turns in rng.normal(0, spread, (5, len(known))):
+            pairs = zip(case.locators, turns, strict=True)
+            stated = [replace(own, orientation=own.orientation - turn) for own, turn in pairs]
+            found = caim.calibrate(stated, frames, region=case.region).corrections
+            gaps = [own.turn - other.turn for own, other in zip(found, known, strict=True)]
+            misses.append(np.abs(wrap_angle(gaps - turns)))
+        cells.append(f"{np.median(misses):.1f} / {np.max(misses):.1f}")
+    return cells
+
+
 def speed(case: Case) -> list[str]:
     """Microseconds for a frame. The two take turns, so that a busy machine slows them alike."""
     places, radians = np.array([own.position[:2] for own in case.locators]), bearings(case)
@@ -185,9 +203,9 @@ def fit(real: dict[str, Case]) -> None:
     """First what a fix depends on, and then what only tracks do."""
     seen = {name: case.part(case.is_fitted()) for name, case in real.items()}
     sets = [(case, 1) for case in simulations(FIT_SEED).values()]
-    sets += [(case, 6 if name == "UWB" else 3) for name, case in seen.items()]
+    sets += [(case, 12 if name == "UWB" else 6) for name, case in seen.items()]
     # A tracker that runs for long has learned all that it ever will.
-    sets.append((seen["UWB"].again(3), 2))
+    sets.append((seen["UWB"].again(3), 4))
     values = stage_constants("angles")
 
     def loss(how: str, model: dict[str, float]) -> float:
@@ -203,7 +221,7 @@ def fit(real: dict[str, Case]) -> None:
         best, names = loss(how, values), [n for n in values if (n in OF_TRACKS) == (how == "track")]
         for factor, name in product(FIT_FACTORS, names):
             for value in [float(f"{values[name] * own:.2g}") for own in (1 / factor, factor)]:
-                if (tried := loss(how, values | {name: value})) < best - 1e-3:
+                if (tried := loss(how, values | {name: value})) < best - LEAST_GAIN:
                     print(f"{name}: {values[name]} -> {value}, loss {tried:.3f}", flush=True)
                     best, values[name] = tried, value
                     break
@@ -222,6 +240,9 @@ def main() -> None:
     header = ["set", "method", "median (m)", "ratio", "covered", "slack", "those three, unseen"]
     cases = real | simulations(0)
     rows = [row for name, case in cases.items() for row in accuracy(name, case, name in real)]
+    print(markdown_table(header, rows), end="\n\n")
+    header = ["median / worst turn (deg)", "stated to 5 deg rms", "not stated"]
+    rows = [[name, *rotations(cases[name])] for name in ("Bluetooth", "UWB", "5 deg, 10 % stray")]
     print(markdown_table(header, rows), end="\n\n")
     header = ["set", "tracked frame (us)", "least squares and a Kalman step (us)", "ratio"]
     rows = [[name, *speed(case)] for name, case in real.items() if not case.is_one_by_one()]

@@ -147,37 +147,31 @@ model! {
 
     // Stage: angles. Fitted by `benches/angles.py --fit`.
 
-    /// The median, over sites, of the scale of a locator's errors at its broadside, from afar.
-    angle_error = 0.028,
-    /// Locators are mostly spaced to suit their errors, which then span so many metres at their
+    /// Locators are mostly spaced to suit their errors, whose scale then spans so many metres at their
     /// mean distance from their middle.
-    site_error = 0.11,
-    /// The odds of a site that is not so.
-    unsuited = 0.16,
+    site_error = 0.09,
+    /// The odds of a site that is not so, and has about `ANGLE_ERROR`.
+    unsuited = 0.079,
     /// The deviation of the scale's logarithm about either.
     angle_spread = 1.2,
     /// Metres from a locator at which the variance of its errors has doubled.
-    near = 2.5,
+    near = 2.9,
     /// A panel's variance of azimuth at its edge is 1 plus this times that at its broadside.
-    edge = 22.0,
+    edge = 52.0,
     /// The share of reports that have nothing to do with the source.
     stray_angles = 0.02,
-    /// The odds of each further step by which a site's elevations are worse than its azimuths.
-    worse_elevation = 0.5,
     /// The reported variance over the posterior's, from locators alone.
     angle_error_bar = 1.0,
     /// If errors never change, a locator's reports of so many seconds count as one in a track.
-    repetition = 0.67,
+    repetition = 0.9,
     /// The share of a fix's variance that a track then keeps.
     repeated_error = 1.0,
-    /// The reported variance over that of the track's belief, and the share of it that is then left
-    /// out, as the part above holds it.
-    track_error_bar = 0.65,
-    counted_twice = 0.84,
+    /// The reported variance over that of the track's belief, if errors never repeat.
+    track_error_bar = 0.6,
     /// The share of the squares of the turns that it has learned which a track takes to be wrong.
-    unsettled = 0.15,
+    unsettled = 0.12,
     /// The weight of one frame's angles when a track learns the locators' pointing.
-    lesson = 0.094,
+    lesson = 0.078,
 }
 
 // Derived.
@@ -407,17 +401,27 @@ pub const LEAST_EARNING: f32 = 0.15;
 
 // Chosen: locators.
 
+/// The usual scale of a locator's errors at its broadside, from afar, where nothing else tells.
+pub const ANGLE_ERROR: f64 = 0.03;
 /// The scale of the t that best fits a Gaussian of unit deviation. Derived.
 pub const STATED_SCALE: f64 = 0.82;
 /// The share of elevations that say nothing, as when the floor's reflection is taken.
 pub const STRAY_ELEVATIONS: f64 = 0.1;
 /// A site's errors are the usual ones times 2 to a power between these. After a calibration
 /// the logarithm of that factor has this deviation.
-pub const SCALE_STEPS: [i32; 2] = [-4, 3];
+pub const SCALE_STEPS: [i32; 2] = [-3, 4];
 pub const CALIBRATED_SPREAD: f64 = 0.45;
+/// A fit of the pointing shrinks the residuals, so tracks keep this share of those variances.
+pub const LEAST_CALIBRATED: f64 = 0.85;
+/// A fix's variance over the posterior's, if its errors are stated or calibrated. Student's tails
+/// then only guard against outliers, and would make the 95 % region too wide. A calibrated track
+/// keeps as much less of its repeated error.
+pub const KNOWN_ERROR_BAR: f64 = 0.75;
 /// The ratio between the errors that elevations may have at one error of azimuth, and their number.
-pub const ELEVATION_RATIO: f64 = 3.0;
+pub const ELEVATION_RATIO: f64 = 4.0;
 pub const ELEVATION_LEVELS: i32 = 3;
+/// The odds of each further such step. At lower ones, the UWB recording's ellipses are too wide.
+pub const WORSE_ELEVATION: f64 = 0.75;
 /// Within this angle of a locator's own z axis, an azimuth means nothing.
 pub const POLE: f64 = 0.005;
 /// The most angles that a locator reports in a frame.
@@ -533,11 +537,11 @@ pub const SAME_STATE: f64 = 4.0;
 pub const SAME_PLACE: f64 = 12.0;
 /// The factor on the odds of the place that was last reported.
 pub const LOYALTY: f64 = 1.5;
-/// The cells of deviation above which one is weighed on the grid.
-pub const BROAD: f64 = 2.0;
+/// The cells of deviation above which one is weighed on the grid, with samples and from angles alone.
+pub const BROAD: [f64; 2] = [2.0, 6.0];
 /// No new one is sought where so little weight lacks a lattice, and the lattices have this support.
 pub const NEGLIGIBLE: f64 = 0.0001;
-pub const CONVINCING: f64 = 15.0;
+pub const CONVINCING: [f64; 2] = [15.0, 1.0];
 /// Beyond so many of the highest cells the likelihood counts as level; the least share of a mode.
 pub const MOST_CELLS: usize = 600;
 pub const LEAST_MODE: f64 = 0.001;

@@ -83,7 +83,7 @@ impl Locator {
     }
 
     pub fn evidence(&self, is_panel: bool, model: &Model) -> Evidence {
-        let usual = self.usual.unwrap_or([model.angle_error; 2]);
+        let usual = self.usual.unwrap_or([ANGLE_ERROR; 2]);
         let sighting = |(path, own): (usize, &Report)| {
             let edge = is_panel.then_some(model.edge);
             let widening = widening(own.azimuth, edge.unwrap_or(0.0));
@@ -228,6 +228,43 @@ impl Sighting {
             let chord = (level - run) * (level - run) + (z - rise) * (z - rise);
             let variance = variances[1] + (lengths[1] + length) * closeness;
             *out *= (1.0 - stray) * student(chord, variance, 1) + stray;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sighting(elevation: f64) -> Sighting {
+        let axes = *Rotation3::from_euler_angles(0.2, -0.4, 1.0).matrix();
+        let reports = vec![Report { azimuth: 0.5, elevation, std: f64::NAN }];
+        let locator = Locator { axes, reports, stretch: 0.1, usual: None };
+        locator.evidence(true, &Model::default()).sightings.remove(0)
+    }
+
+    #[test]
+    fn slopes_are_the_derivatives_of_the_angles() {
+        let (own, ray) = (sighting(-0.3), Vector3::new(0.6, -0.7, -0.2).normalize());
+        let misses = |ray: Vector3<f64>| own.at(&ray.normalize().push(0.2), [1.0; 2]).1;
+        for step in [Vector3::x(), Vector3::y(), Vector3::z()] {
+            for (here, there) in misses(ray).iter().zip(misses(ray + step * 1e-6)) {
+                let change = (here.residual - there.residual) / 1e-6;
+                assert!((change - here.slope.dot(&step)).abs() < 1e-4);
+            }
+        }
+    }
+
+    #[test]
+    fn the_quick_density_is_the_exact_one_near_the_report() {
+        for (own, closeness) in [(sighting(-0.3), 0.05), (sighting(f64::NAN), 0.5)] {
+            for miss in [0.0, 0.02, 0.1] {
+                let ray = (own.direction(&Vector3::zeros()) + Vector3::repeat(miss)).normalize();
+                let mut quick = [0.0];
+                own.fill([&[ray.x], &[ray.y], &[ray.z], &[closeness]], 0.0, [1.0, 4.0], &mut quick);
+                let exact = own.at(&ray.push(closeness), [1.0, 4.0]).0;
+                assert!((f64::from(quick[0]) / exact - 1.0).abs() < 0.02);
+            }
         }
     }
 }

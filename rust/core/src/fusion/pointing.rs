@@ -181,3 +181,37 @@ fn rows(likelihood: &Likelihood, local: &Local, array: usize, weight: f64) -> Op
     }
     Some(found)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One locator, each of whose unknowns is measured directly.
+    fn taught(pointing: &mut Pointing, weight: f64, errors: Vector4<f64>) -> Vector4<f64> {
+        let weight = weight / pointing.faded;
+        pointing.inform(0, 0, Matrix4::identity() * weight);
+        pointing.pull += errors * weight;
+        (0..50).for_each(|_| pointing.settle(&[0]));
+        pointing.error(0)
+    }
+
+    #[test]
+    fn faded_lessons_count_for_less() {
+        for kept in [0.5, 1e-4] {
+            let mut pointing = Pointing::new(&[true], 0.0);
+            taught(&mut pointing, 1e4 / kept, Vector4::z() * 0.1);
+            pointing.fade(kept);
+            let expected = 1e4 * (0.1 + 0.3) / (2e4 + LOCATOR_ERRORS[0].powi(-2));
+            assert!((taught(&mut pointing, 1e4, Vector4::z() * 0.3).z - expected).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn only_a_clear_stretch_is_taken_to_be_shared() {
+        for (stretch, least, most) in [(0.01, 0.0, 0.1), (0.2, 0.9, 1.0)] {
+            let mut pointing = Pointing::new(&[true], 0.0);
+            taught(&mut pointing, 1e3, Vector4::w() * stretch);
+            assert!((least..most).contains(&(pointing.common / stretch)));
+        }
+    }
+}

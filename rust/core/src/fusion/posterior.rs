@@ -20,6 +20,8 @@ pub struct Posterior<'a> {
     pub mounting: f64,
     /// The chance that the error is one that neighbours share.
     crooked: f64,
+    /// The reported variance over the posterior's.
+    error_bar: f64,
     /// Offsets from the mode, with their masses.
     samples: Vec<(Point, f64)>,
 }
@@ -43,6 +45,11 @@ impl<'a> Posterior<'a> {
             (mode.log_mass() + level.prior.ln(), level.prior, level.mounting, mode, blurred)
         };
         let mut levels: Vec<_> = likelihood.levels().into_iter().map(level).collect();
+        let error_bar = match site.receivers.is_empty() {
+            true if likelihood.is_calibrated || levels.len() == 1 => KNOWN_ERROR_BAR,
+            true => site.model.angle_error_bar,
+            false => site.model.error_bar,
+        };
         levels.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (least, centre, top) =
             (levels[0].0 + LEAST_LEVEL.ln(), levels[0].3.point, levels[0].3.log);
@@ -81,7 +88,7 @@ impl<'a> Posterior<'a> {
         };
         let least = LEAST_SAMPLE * samples.iter().map(|own| own.1).sum::<f64>();
         samples.retain(|(offset, mass)| *mass > least && is_own(offset));
-        Self { site, mode, mounting, crooked, samples }
+        Self { site, mode, mounting, crooked, error_bar, samples }
     }
 
     /// The point near the mode with the least expected log(error^2 + core^2). Where one mode holds
@@ -128,9 +135,7 @@ impl<'a> Posterior<'a> {
             shape = sum / (sum.trace() + 1e-300) + Matrix3::from_diagonal(&mask) * 1e-6;
         }
         let size = quantile(distances(&shape), 0.95) / CHI_SQUARE_95[axes.len() - 1];
-        let factor =
-            if self.site.receivers.is_empty() { model.angle_error_bar } else { model.error_bar };
-        shape * size.max(1e-6) * (factor + model.shared_error * self.crooked)
+        shape * size.max(1e-6) * (self.error_bar + model.shared_error * self.crooked)
     }
 }
 

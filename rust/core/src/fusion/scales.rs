@@ -23,7 +23,7 @@ impl Likelihood<'_> {
         };
         let worse = if rank > 1 && !self.is_calibrated { ELEVATION_LEVELS } else { 1 };
         let bell = |ratio: f64, spread: f64| (-(ratio.ln() / spread).powi(2) / 2.0).exp();
-        let suited = model.site_error / (self.span() + 1e-9) / model.angle_error;
+        let suited = model.site_error / (self.span() + 1e-9) / ANGLE_ERROR;
         let level = |step: i32, worse: i32| {
             let (scale, ratio) = (2f64.powi(step), ELEVATION_RATIO.powi(worse));
             let odds = match self.is_calibrated {
@@ -33,7 +33,7 @@ impl Likelihood<'_> {
                         + model.unsuited * bell(scale, model.angle_spread)
                 }
             };
-            ([scale.powi(2), (scale * ratio).powi(2)], odds * model.worse_elevation.powi(worse))
+            ([scale.powi(2), (scale * ratio).powi(2)], odds * WORSE_ELEVATION.powi(worse))
         };
         let steps = SCALE_STEPS[0]..=SCALE_STEPS[1];
         let levels =

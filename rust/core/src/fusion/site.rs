@@ -62,6 +62,10 @@ impl Site {
         let mut site = self.clone();
         site.poses.extend(locators.iter().map(|own| own.0.clone()));
         site.ranks.extend(locators.iter().map(|own| own.1.rank()));
+        if site.receivers.is_empty() {
+            // That prior is there to choose among an array's mirror images. A report has none.
+            site.model.elevation = 1e3;
+        }
         site
     }
 

@@ -17,15 +17,15 @@ struct Heard {
     pose: Pose,
     rank: usize,
     sightings: Vec<Sighting>,
-    /// The signs of its last residuals in azimuth and elevation, or 0.
-    signs: [f64; 2],
+    /// That of its last residual in azimuth, or 0.
+    sign: f64,
 }
 
 /// A target's latest angles, the newest first.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Latest {
     heard: Vec<Heard>,
-    /// The sum of the products of the signs of an angle's successive residuals, and their number.
+    /// The sum of the products of the signs of an azimuth's successive residuals, and their number.
     agreement: (f64, f64),
 }
 
@@ -37,8 +37,8 @@ pub struct AngleErrors {
 }
 
 impl Latest {
-    /// The correlation between an angle's successive errors. It is 0.4 until the angles tell.
-    pub fn repetition(&self) -> f64 {
+    /// The correlation between an azimuth's successive errors. It is 0.4 until the angles tell.
+    fn repetition(&self) -> f64 {
         let (sum, count) = self.agreement;
         ((sum + 0.5).max(0.0) / (count + 2.0) * std::f64::consts::FRAC_PI_2).sin()
     }
@@ -59,16 +59,29 @@ impl Latest {
         1.0 - (1.0 - LEAST_NEWS) * self.repetition()
     }
 
+    /// The factors on the covariances of the belief and of one fix, whose sum is reported. `turns`
+    /// is the mean square of those learned; what they get wrong shows in no residual.
+    pub fn error_shares(&self, frame: &Likelihood, turns: f64) -> [f64; 2] {
+        let (model, repetition) = (&frame.site.model, self.repetition());
+        let variance = frame.scales[0] * frame.least_scaled();
+        let unseen = if variance > 0.0 { model.unsettled * turns / variance } else { 0.0 };
+        let repeated = model.repeated_error * repetition * (2.0 - repetition);
+        [
+            model.track_error_bar * self.news(),
+            repeated * if frame.is_calibrated { KNOWN_ERROR_BAR } else { 1.0 } + unseen,
+        ]
+    }
+
     /// Takes in a frame's angles. `live` holds the place of each of its arrays among all.
     pub fn note(&mut self, time: f64, frame: &Frame, live: &[usize]) {
         let (site, sampled) = (frame.site, frame.snapshots.len());
         for (at, &array) in live.iter().enumerate().skip(sampled) {
             let last = self.heard.iter().position(|own| own.array == array);
-            let signs = last.map_or([0.0; 2], |last| self.heard.remove(last).signs);
+            let sign = last.map_or(0.0, |last| self.heard.remove(last).sign);
             let (pose, sightings) =
                 (site.poses[at].clone(), frame.single.arrays[at].sightings.clone());
             self.heard
-                .insert(0, Heard { array, time, pose, rank: site.ranks[at], sightings, signs });
+                .insert(0, Heard { array, time, pose, rank: site.ranks[at], sightings, sign });
         }
         self.heard.truncate(MOST_POOLED.max(live.len()));
     }
@@ -123,20 +136,21 @@ impl AngleErrors {
         let mut residuals = Residual::all(likelihood, &local, &covariance);
         residuals.retain(|own| own.array < live.len());
         let news = latest.news();
+        let least = if likelihood.is_calibrated { LEAST_CALIBRATED } else { 1e-3 };
         for axis in 0..2 {
             let own = || residuals.iter().filter(|own| own.axis == axis && own.is_open);
             let count = self.counts[axis] + news * own().map(|own| own.worth).sum::<f64>();
             let step = news * own().map(|own| own.worth * own.score()).sum::<f64>() / count;
             self.counts[axis] = count.min(REMEMBERED_ANGLES);
-            self.scales[axis] = (self.scales[axis] * (2.0 * step).exp()).clamp(1e-3, 1e3);
+            self.scales[axis] = (self.scales[axis] * (2.0 * step).exp()).clamp(least, 1e3);
         }
-        for own in residuals {
+        for own in residuals.iter().filter(|own| own.axis == 0) {
             let Some(heard) = latest.heard.iter_mut().find(|each| each.array == live[own.array])
             else {
                 continue;
             };
             let sign = own.radians.signum();
-            let product = sign * std::mem::replace(&mut heard.signs[own.axis], sign);
+            let product = sign * std::mem::replace(&mut heard.sign, sign);
             let ((sum, count), kept) = (latest.agreement, 1.0 - 1.0 / REMEMBERED_SIGNS);
             latest.agreement = (sum * kept + product, count * kept + product.abs());
         }

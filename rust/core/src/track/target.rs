@@ -67,8 +67,8 @@ impl Target {
     }
 
     /// Takes in what a frame says.
-    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion, sharpens: bool) {
-        let found = update(&self.belief, weigh, grid, motion, sharpens);
+    pub fn take(&mut self, weigh: Weigh, grid: &Grid, motion: &Motion, of_angles: bool) {
+        let found = update(&self.belief, weigh, grid, motion, of_angles);
         self.trusted.get_or_insert(std::mem::replace(&mut self.belief, found.belief));
         self.score = (self.score + found.support.ln()).clamp(0.0, MOST_SCORE);
     }

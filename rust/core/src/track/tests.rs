@@ -97,3 +97,18 @@ fn it_is_the_kalman_filter_and_smoother_on_the_grid_and_on_lattices() {
         }
     }
 }
+
+#[test]
+fn a_likelihood_far_sharper_than_the_cells_is_weighed_again() {
+    let limits = [[0.0, 80.0], [0.0, 60.0], [1.0, 1.0]];
+    let grid = Grid::new(&Space::Positions { limits, counts: [40, 30, 1] }, usize::MAX).unwrap();
+    let (motion, fix) = (motion([3.0; 2]), Point::new(31.7, 20.4, 1.0));
+    let weigh = |points: &[Point], width: f64| {
+        let variance = 0.01 + width * width / 8.0;
+        let density = |own: &Point| (-(own - fix).norm_squared() / variance / 2.0).exp() / variance;
+        Surface { values: points.iter().map(density).collect(), offset: 0.0, blocked: 0.0 }
+    };
+    let belief = update(&Belief::IGNORANCE, &weigh, &grid, &motion, true).belief;
+    let (state, spread) = belief.summary(&grid, &motion, None, 0.02);
+    assert!((state.xy() - fix.xy()).norm() < 0.01 && (0.01..0.015).contains(&spread[(0, 0)]));
+}

@@ -146,7 +146,7 @@ impl Tracker {
         let (grid, motion, mut likelihood) =
             (&self.grid, self.motion(), FrameLikelihood::new(frame, self.model.blur));
         self.pointing.correct(&mut likelihood.peaks, live);
-        let (model, repetition) = (&frame.site.model, target.angles.repetition());
+        let model = &frame.site.model;
         likelihood.peaks.scales = self.angle_errors.scales;
         if frame.snapshots.is_empty() {
             likelihood.power = target.angles.novelty(target.time, live, model);
@@ -165,13 +165,10 @@ impl Tracker {
         if !(target.adds_up(if is_loud { f64::MAX } else { frame.surprise(&place) }) || is_loud) {
             return false;
         }
-        target.error_shares = frame.snapshots.is_empty().then(|| {
-            let passing = model.track_error_bar * (1.0 - model.counted_twice * repetition);
-            // What the fit of the pointing gets wrong shows in no residual.
-            let variance = self.angle_errors.scales[0] * likelihood.peaks.least_scaled();
-            let unseen = if variance > 0.0 { self.pointing.turns(live) / variance } else { 0.0 };
-            [passing, model.repeated_error * repetition + model.unsettled * unseen]
-        });
+        target.error_shares = frame
+            .snapshots
+            .is_empty()
+            .then(|| target.angles.error_shares(&likelihood.peaks, self.pointing.turns(live)));
         if live.len() == frame.snapshots.len() {
             self.learn(target, &likelihood.peaks, live, &best, 1.0);
             return true;
@@ -179,8 +176,11 @@ impl Tracker {
         target.angles.note(target.time, frame, live);
         let (site, arrays, all) =
             target.angles.pooled((target.time, &best.mean), &frame.single, live);
-        let mut pooled =
-            Likelihood { scales: self.angle_errors.scales, ..Likelihood::new(&site, arrays) };
+        let mut pooled = Likelihood {
+            scales: self.angle_errors.scales,
+            is_calibrated: frame.single.is_calibrated,
+            ..Likelihood::new(&site, arrays)
+        };
         pooled = pooled.blurred(self.model.blur * pooled.usual_mounting(), |_| 0.0);
         self.pointing.correct(&mut pooled, &all);
         self.angle_errors.learn(&pooled, place, live, grid, &mut target.angles);

@@ -101,18 +101,20 @@ impl Child {
     }
 }
 
+/// A likelihood `of_angles` is known to have no narrow modes that a lattice could miss.
 pub fn update(
     prior: &Belief,
     weigh: Weigh,
     grid: &Grid,
     motion: &Motion,
-    sharpens: bool,
+    of_angles: bool,
 ) -> Update {
     // A sure track needs only the likelihood's mean, which wider cells give as well.
     let Surface { values, offset, .. } = weigh(&grid.sparse.0, grid.sparse.1);
     let mean = values.iter().sum::<f64>() / values.len() as f64 + 1e-300;
+    let kind = usize::from(of_angles);
     let (mut broad, narrow): (Vec<_>, Vec<_>) =
-        prior.hypotheses.iter().partition(|own| widest(own, grid) > BROAD * grid.cell.max());
+        prior.hypotheses.iter().partition(|own| widest(own, grid) > BROAD[kind] * grid.cell.max());
     let (mut weighed, mut anywhere) = (Vec::new(), prior.anywhere);
     if let Some(heaviest) = narrow.first() {
         let (nodes, spacing) = (&NODES[grid.dimensions() - 1], LATTICES[grid.dimensions() - 1].0);
@@ -138,13 +140,13 @@ pub fn update(
     }
     let total = |own: &[Child]| own.iter().map(|own| own.own.weight).sum::<f64>();
     let unweighed = broad.iter().map(|own| own.weight).sum::<f64>() + anywhere;
-    if unweighed > NEGLIGIBLE || total(&weighed) < CONVINCING {
+    if unweighed > NEGLIGIBLE || total(&weighed) < CONVINCING[kind] {
         broad.push(Hypothesis::anywhere(anywhere, grid, motion));
         weighed.extend(split(&mut broad, &over_mean(weigh, grid), grid, motion.model.outliers));
         anywhere = broad.pop().map_or(0.0, |own| own.weight);
     }
     let least = SHARPENED_SHARE * total(&weighed);
-    for child in weighed.iter_mut().filter(|own| sharpens && own.own.weight > least) {
+    for child in weighed.iter_mut().filter(|own| of_angles && own.own.weight > least) {
         child.sharpen(weigh, grid);
     }
     let hypotheses = weighed.into_iter().map(|own| own.own).chain(broad);
