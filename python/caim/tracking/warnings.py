@@ -15,7 +15,7 @@ MOST_KINDS = 200
 RECENT_ANSWERS = 8
 # Locators' mounting is checked after so many frames, times one more for each so many checks, on
 # one tag's angles of so many seconds.
-WATCH_EVERY, SLOWING_CHECKS, WATCH_SECONDS = 4, 4, 1.0
+WATCH_EVERY, SLOWING_CHECKS, WATCH_SECONDS = 8, 8, 1.0
 
 
 def kind_of(note: str) -> str:
