@@ -36,7 +36,6 @@ FIT_SEED, FIT_FACTORS, LEAST_GAIN = 100, (1.4, 1.2), 0.005
 COVERED, MISCOVERED, SLACK = (0.9, 0.96), 4.0, 1.8
 OF_TRACKS = (
     "repetition",
-    "repeated_error",
     "track_error_bar",
     "unsettled",
     "lesson",

@@ -164,8 +164,6 @@ model! {
     angle_error_bar = 1.0,
     /// If errors never change, a locator's reports of so many seconds count as one in a track.
     repetition = 0.9,
-    /// The share of a fix's variance that a track then keeps.
-    repeated_error = 1.0,
     /// The reported variance over that of the track's belief, if errors never repeat.
     track_error_bar = 0.6,
     /// The share of the squares of the turns that it has learned which a track takes to be wrong.
@@ -436,6 +434,9 @@ pub const COMMON_STRETCH: [f64; 2] = [0.01, 0.3];
 pub const FIRST_SCALES: [f64; 2] = [1.0, 2.0];
 /// The share that an angle counts for in those, if its error is the same as the last one's.
 pub const LEAST_NEWS: f64 = 0.1;
+/// The share of a fix's variance that a track keeps if errors never change. At 1, its ellipses on
+/// the recordings are too wide.
+pub const REPEATED_ERROR: f64 = 0.85;
 /// The farthest share of a track's belief, which a 95 % ellipse need not reach.
 pub const IGNORED_TAIL: f64 = 0.02;
 /// The angles over which a tracker remembers the size of their errors, and a track how they repeat;

@@ -65,7 +65,7 @@ impl Latest {
         let (model, repetition) = (&frame.site.model, self.repetition());
         let variance = frame.scales[0] * frame.least_scaled();
         let unseen = if variance > 0.0 { model.unsettled * turns / variance } else { 0.0 };
-        let repeated = model.repeated_error * repetition * (2.0 - repetition);
+        let repeated = REPEATED_ERROR * repetition * (2.0 - repetition);
         [
             model.track_error_bar * self.news(),
             repeated * if frame.is_calibrated { KNOWN_ERROR_BAR } else { 1.0 } + unseen,
