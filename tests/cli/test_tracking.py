@@ -105,6 +105,14 @@ def test_pieces_give_the_windows_of_whole_files(tmp_path, small_pieces, options)
             assert own.ravel().tolist() == expected.ravel().tolist()
 
 
+def test_captures_begin_where_their_options_say(tmp_path):
+    first, *others = intel_records(30)
+    path = write_captures(tmp_path, [first, *(own[10:] for own in others)])
+    path.write_text(path.read_text().replace("'AP0'", "'AP0'\nread = { packets = [10, 30] }"))
+    frames = Feed(load_inputs(path), Windowing(0.1, match="start")).frames()
+    assert [frame.packets for frame in frames] == [4] * 20
+
+
 def test_clocks_that_never_overlap_are_refused_before_any_row(run, site, small_pieces):
     out, err = run("locate site.toml --window 0.1 --match timestamp", status=1)
     assert not out

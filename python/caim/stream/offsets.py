@@ -1,12 +1,13 @@
 """How far the clocks of finished captures lie apart, from the packets that they share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from caim._types import Floats, Integers
 from caim.errors import warn
+from caim.io.capture import Capture
 from caim.stream.clocks import SAME_CLOCK, SAME_PACKET, UNIX_TIME
 from caim.stream.survey import NUMBER, PLACE, STAMP, TAG, Survey
 
@@ -74,11 +75,12 @@ class Offsets:
             self._find_steps(index)
         self._check_overlap()
 
-    def stepped(self, index: int, stamps: Floats) -> Floats:
-        """An array's next stamps, with the steps of its clock taken out."""
+    def stepped(self, index: int, piece: Capture) -> Capture:
+        """An array's next piece, with the steps of its clock taken out."""
         for step in self._steps.get(index, ()):
-            stamps = step.undone(stamps)
-        return stamps
+            assert piece.timestamps is not None
+            piece = replace(piece, timestamps=step.undone(piece.timestamps))
+        return piece
 
     def _find_steps(self, index: int) -> None:
         """A leap is a step if the packets after it are found at the others only without it."""

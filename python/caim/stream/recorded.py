@@ -76,12 +76,7 @@ class Feed:
                 for source, pieces in fresh.items():
                     for index, piece in pieces:
                         if piece.timestamps is not None:
-                            stamps = offsets.stepped(index, piece.timestamps)
-                            piece = (
-                                piece
-                                if stamps is piece.timestamps
-                                else replace(piece, timestamps=stamps)
-                            )
+                            piece = offsets.stepped(index, piece)
                         elif timer:
                             piece = timer.timed(index, piece)
                         self._check_columns(index, piece, pairing)
@@ -118,6 +113,16 @@ class Feed:
         )
         period = min((period_of(piece) for _, piece in firsts), default=1)
         slack = windowing.seconds or SAME_PACKET
+        for index, own in timed.items():
+            # The survey of a Wi-Fi capture also has the packets that the options pass over.
+            stamps = [
+                p.timestamps.min() for i, p in firsts if i == index and p.timestamps is not None
+            ]
+            disorder = (
+                next(s for s in self._sources if index in s.members).stream.surveys().disorder
+            )
+            if windowing.match in {"start", "order"} and stamps:
+                own.span = max(own.span[0], min(stamps) - disorder), own.span[1]
         offsets = Offsets(timed, self._names, windowing.match, period, slack)
         for index in [*timed, *(set(range(len(site.arrays))) - set(timed))]:
             pairing.clocks.enter(index, offsets.seconds.get(index, 0.0))
