@@ -126,6 +126,7 @@ def test_a_password_in_the_wrong_place_is_refused_and_not_repeated(run, capture,
 def test_a_missing_broker_or_extra_is_named(run, monkeypatch):
     write_site(Path(), f"mqtt://127.0.0.1:{free_port()}")
     assert "cannot reach" in run("track site.toml", status=1).err
+    monkeypatch.delitem(sys.modules, "caim.stream.mqtt_client")
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
     assert "'mqtt' extra" in run("track site.toml", status=1).err
 

@@ -10,7 +10,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from caim.errors import require, warn
+from caim.errors import warn
 from caim.io.addresses import PASSWORD_VARIABLE, split_broker
 
 # Messages that may wait, in each direction, and that one poll takes.
@@ -30,18 +30,19 @@ class _Session:
     """
 
     def __init__(self, address: str, keeps_messages: bool) -> None:
-        mqtt = require("paho.mqtt.client", "mqtt", "MQTT")
         self.broker, self.address = split_broker(address), address
         self.outages, self.notes = 0, deque[str](maxlen=16)
         self._answered, self._refusal = threading.Event(), ""
         self._is_up = self._is_closing = False
         self._name = f"caim-{secrets.token_hex(8)}"
-        self._client = self._new_client(mqtt, not keeps_messages)
+        self._client = self._new_client(not keeps_messages)
         self._client.on_connect, self._client.on_disconnect = self._connected, self._disconnected
         self._client.reconnect_delay_set(*_RETRY)
 
-    def _new_client(self, mqtt: Any, is_clean: bool) -> Any:
-        client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._name, clean_session=is_clean)
+    def _new_client(self, is_clean: bool) -> Any:
+        from caim.stream.mqtt_client import Client
+
+        client = Client(self._name, is_clean)
         client.connect_timeout = _ANSWER
         if self.broker.user:
             client.username_pw_set(self.broker.user, _password())
@@ -135,7 +136,7 @@ class Subscription(_Session):
         self._stop()
         self.overruns += len(self._queue)
         if was_up:
-            self._client = self._new_client(require("paho.mqtt.client", "mqtt", "MQTT"), True)
+            self._client = self._new_client(True)
             try:
                 self._client.connect(self.broker.host, self.broker.port)
                 self._client.loop(1.0)

@@ -97,12 +97,15 @@ class AngleParser(TextParser):
     def take_object(self, kind: str, report: Report, named: Message) -> None:
         """Silicon Labs' `_stdev` tell how steady an angle is, not how true, and are not used."""
         if kind == self.topic_kind or (kind != "correction" and "azimuth" in report):
-            values = [report.get(key) for key in ("azimuth", "elevation", "std")]
-            if values[0] is None or not all(
-                type(each) in (int, float) for each in values if each is not None
-            ):
+            azimuth, elevation, std = map(report.get, ("azimuth", "elevation", "std"))
+            angles = (
+                azimuth,
+                math.nan if elevation is None else elevation,
+                math.nan if std is None else std,
+            )
+            if not set(map(type, angles)) <= {int, float}:
                 raise ValueError("its angles are not numbers")
-            self._add(*named[:4], tuple(math.nan if each is None else each for each in values))
+            self._add(*named[:4], angles)  # type: ignore[arg-type]
 
     def take_junk(self, line: str) -> None:
         """What stands above the first report is a title, unless it is a row of numbers."""

@@ -99,8 +99,8 @@ class TextParser(Framer[Message]):
         self._is_in_junk = False
         before = len(self.packets), self.skipped, self.left_out
         self._scan(f"{topic} {text}\n" if text.startswith("{") else f"{text}\n", is_final=True)
-        is_due = _named_by(topic)[0] == self.topic_kind
-        if is_due and before == (len(self.packets), self.skipped, self.left_out):
+        is_lost = before == (len(self.packets), self.skipped, self.left_out)
+        if is_lost and _named_by(topic)[1] == self.topic_kind:
             self.refuse(f"{text[:60]!r} is no report")
 
     @abstractmethod
@@ -165,14 +165,15 @@ class TextParser(Framer[Message]):
         return text[at:]
 
     def _take(self, before: str, report: Report) -> None:
-        report = {key.strip().lower(): value for key, value in report.items()}
-        *stamp, topic = before.split() or [""]
-        kind, locator, tag = _named_by(topic)
-        time = _number(_first(report, TIME_KEYS, stamp[0] if stamp and kind else None))
-        number = _number(_first(report, NUMBER_KEYS, None))
-        locator, tag = _first(report, LOCATOR_KEYS, locator), _first(report, TAG_KEYS, tag)
-        count = int(number) if number >= 0 else -1
-        self.take_object(kind, report, Message(str(locator), str(tag), time, count, None))
+        names, time_key, number_key, locator_key, tag_key = _layout(tuple(report))
+        report = dict(zip(names, report.values(), strict=True)) if names else report
+        stamp, kind, locator, tag = _named_by(before)
+        time = _number(report[time_key]) if time_key else stamp
+        number = _number(report[number_key]) if number_key else -1
+        locator = str(report[locator_key]) if locator_key else locator
+        tag = str(report[tag_key]) if tag_key else tag
+        named = Message(locator, tag, time, int(number) if number >= 0 else -1, None)
+        self.take_object(kind, report, named)
 
 
 def columns_of(messages: list[Message]) -> dict[str, Any]:
@@ -188,17 +189,23 @@ def columns_of(messages: list[Message]) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=2**14)
-def _named_by(topic: str) -> tuple[str, ...]:
-    """The kind, locator and tag of a topic such as silabs/aoa/angle/LOCATOR/TAG."""
-    found = _TOPIC.search(topic)
-    return found.groups() if found else ("", "", "")
+def _named_by(text: str) -> tuple[float, str, str, str]:
+    """The time, kind, locator and tag of a text such as "1.5 silabs/aoa/angle/LOCATOR/TAG"."""
+    *stamp, topic = text.split() or [""]
+    if found := _TOPIC.search(topic):
+        return _number(stamp[0] if stamp else None), found[1], found[2], found[3]
+    return math.nan, "", "", ""
 
 
-def _first(report: Report, keys: tuple[str, ...], default: Any) -> Any:
-    for key in keys:
-        if key in report:
-            return report[key]
-    return default
+@lru_cache(maxsize=64)
+def _layout(keys: tuple[str, ...]) -> tuple[tuple[str, ...], str, str, str, str]:
+    """An object's keys in lower case, unless they are; and those of time, number, locator, tag."""
+    plain = tuple(key.strip().lower() for key in keys)
+    time, number, locator, tag = (
+        next((key for key in known if key in plain), "")
+        for known in (TIME_KEYS, NUMBER_KEYS, LOCATOR_KEYS, TAG_KEYS)
+    )
+    return () if plain == keys else plain, time, number, locator, tag
 
 
 def _number(value: Any) -> float:
