@@ -82,8 +82,8 @@ class LiveFeed(Feed):
                     # Solving gets at least as long as reading took.
                     took = time.monotonic() - now
                     due = now + 2 * took + IDLE
-                    # A busy site is read less often, as each reading has a cost of its own.
-                    rest = min(max(IDLE, REST * took), READING)
+                    # Many tags are read less often, as each reading has a cost of its own.
+                    rest = min(max(IDLE, REST * took * self._by_address), READING)
                 if self._ready:
                     frame = self._ready.popleft()[1]
                     self._used += frame.packets
