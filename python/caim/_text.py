@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable
+from datetime import datetime, timezone
 from pathlib import Path
 
 from caim._files import StrPath
@@ -87,6 +88,12 @@ def _as_legacy(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("caim-legacy", _as_legacy)
+
+
+def unix_time_of(text: str) -> float:
+    """The seconds of an ISO 8601 date, which is in UTC unless it has a zone."""
+    date = datetime.fromisoformat(text.replace("Z", "+00:00"))
+    return date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp()
 
 
 def preview(head: bytes) -> str:

@@ -144,20 +144,20 @@ class Pairing:
                 frames = self._windows(
                     table[:, rows], times[rows], owners[rows], starts[done], senders
                 )
-        is_late[rows] = True
-        self._keep(~is_late)
+        still_waits = ~is_late
+        still_waits[rows] = False
+        self._keep(still_waits)
         return frames
 
     def _numbers(self, index: int, piece: Capture, tags: Floats) -> Floats | Integers | None:
         if self.windowing.is_by_time:
             return None
-        if self.windowing.match == "order" and not piece.counts_rows:
-            return self._per_tag(index, tags, None)
-        numbers = piece.sequence if self.windowing.match == "order" else numbers_of(piece)
-        if numbers is not None and self.windowing.match != "order":
-            self.clocks.period = min(self.clocks.period, period_of(piece))
-            return self._per_tag(index, tags, numbers) if self.by_number else numbers
-        return numbers
+        if self.windowing.match == "order":
+            return piece.sequence if piece.counts_rows else self._per_tag(index, tags, None)
+        if (numbers := numbers_of(piece)) is None:
+            return None
+        self.clocks.period = min(self.clocks.period, period_of(piece))
+        return self._per_tag(index, tags, numbers) if self.by_number else numbers
 
     def _per_tag(self, index: int, tags: Floats, numbers: Integers | None) -> Floats:
         """Count each tag's packets, or bring their numbers to the others' side of the wrap."""

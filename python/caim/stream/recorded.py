@@ -82,7 +82,9 @@ class Feed:
                         self._check_columns(index, piece, pairing)
                         pairing.add(index, piece, source.weight_of(piece))
                 reading = [source for source in reading if not source.stream.ended]
-                marks = {source: self._safe(source, pairing, finished) for source in reading}
+                marks = {
+                    source: self._safe(source, pairing, finished.by_address) for source in reading
+                }
                 if not reading or pairing.is_worth_cutting:
                     count, frames = pairing.cut(min(marks.values(), default=math.inf))
                     given += count
@@ -148,11 +150,11 @@ class Feed:
         if piece.timestamps is None and not pairing.by_number:
             raise ValueError(f"{lacks} timestamps; {windowing.without_times}")
 
-    def _safe(self, source: Source, pairing: Pairing, finished: Finished) -> float:
+    def _safe(self, source: Source, pairing: Pairing, by_address: bool) -> float:
         """Up to where on the axis all of a source's packets have been read."""
         reached = max(map(pairing.reached, source.members))
         if pairing.by_number:
-            is_one_run = len(source.members) == 1 and not finished.by_address
+            is_one_run = len(source.members) == 1 and not by_address
             is_counted = pairing.windowing.match == "order"
             return reached - (not is_counted) * MOST_OVERTAKEN - 1 if is_one_run else -math.inf
         offsets = [pairing.clocks.offsets[index] for index in source.members]

@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from caim.angles import MOST_REPORTS, Angles, Report
+from caim.geometry import wrap_angle
 from caim.io.capture import Capture
 
 # Degrees within which reports without a tag are of one source.
@@ -62,7 +63,7 @@ def _clusters(reports: list[Report]) -> list[list[Report]]:
 
 def _gap(one: Report, other: Report) -> float:
     rise = one[1] - other[1]
-    return math.hypot(_turn(one[0] - other[0]), 0 if math.isnan(rise) else rise)
+    return math.hypot(wrap_angle(one[0] - other[0]), 0 if math.isnan(rise) else rise)
 
 
 def _middle(reports: list[Report]) -> Report:
@@ -70,11 +71,7 @@ def _middle(reports: list[Report]) -> Report:
     mean = math.degrees(math.atan2(sum(map(math.sin, radians)), sum(map(math.cos, radians))))
     elevations, stds = ([own[k] for own in reports if not math.isnan(own[k])] for k in (1, 2))
     return (
-        _turn(mean + median(_turn(report[0] - mean) for report in reports)),
+        wrap_angle(mean + median(wrap_angle(report[0] - mean) for report in reports)),
         median(elevations) if elevations else math.nan,
         median(stds) if stds else math.nan,
     )
-
-
-def _turn(degrees: float) -> float:
-    return (degrees + 180) % 360 - 180

@@ -27,7 +27,6 @@ class Source:
 
     Attributes:
         members: Each array's receiver, by its index; None in a scene.
-        dropped: Packets that were read and are of no use, by cause.
     """
 
     def __init__(self, stream: Stream, members: dict[int, Receiver | None], where: str) -> None:
@@ -40,14 +39,13 @@ class Source:
         self._names = list(self._routes)
         self._is_open = len(members) == 1 and not any(own and own.id for own in members.values())
         self._said: set[str] = set()
-        self.dropped = defaultdict[str, float](float)
+        self._unwanted = 0.0
 
     @property
     def losses(self) -> dict[str, float]:
         """All that was dropped up to here."""
-        stream = self.stream
-        own = {MALFORMED: stream.skipped, UNWANTED: stream.left_out, OVERRUN: stream.overruns}
-        return {cause: count + self.dropped[cause] for cause, count in own.items()}
+        stream, unwanted = self.stream, self.stream.left_out + self._unwanted
+        return {MALFORMED: stream.skipped, UNWANTED: unwanted, OVERRUN: stream.overruns}
 
     def surveys(self) -> dict[int, Survey]:
         """Those of a finished source's arrays, on the site's clocks."""
@@ -89,7 +87,7 @@ class Source:
 
     def drop(self, piece: Capture, kept: int = 0) -> None:
         """Count the packets of a piece as unwanted, but for so many."""
-        self.dropped[UNWANTED] += (piece.packets - kept) * self.weight_of(piece)
+        self._unwanted += (piece.packets - kept) * self.weight_of(piece)
 
     def weight_of(self, piece: Capture) -> float:
         """The share of a packet that each of its columns is."""

@@ -1,7 +1,7 @@
 """Holding a site of locators against its log, in which tags may move."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -23,16 +23,19 @@ _SURE, _GAIN, _LEAST_WINDOWS = 3.0, 0.15, 8
 
 def fullest_windows(inputs: Inputs) -> list[Frame]:
     """Some of the first windows that the most arrays heard, spread over time and tags."""
-    frames: list[Frame] = []
-    for windowing in (Windowing(_WINDOW), Windowing(packets=1)):
-        feed = Feed(inputs, windowing, by_address=True)
+    try:
+        frames = _first_windows(inputs, Windowing(_WINDOW))
+    except ValueError:
         # A log without times has windows of packets; its other faults show again there.
-        with suppress(*[ValueError] * bool(windowing.seconds)), closing(feed.frames()) as windows:
-            frames = list(islice(windows, _READ_WINDOWS))
-            break
+        frames = _first_windows(inputs, Windowing(packets=1))
     heard = [sum(bool(own.packets) for own in frame.recording.captures) for frame in frames]
     fullest = [frame for frame, count in zip(frames, heard, strict=True) if count == max(heard)]
     return fullest[:: len(fullest) // _TRIED_WINDOWS + 1]
+
+
+def _first_windows(inputs: Inputs, windowing: Windowing) -> list[Frame]:
+    with closing(Feed(inputs, windowing, by_address=True).frames()) as windows:
+        return list(islice(windows, _READ_WINDOWS))
 
 
 def mirrors_that_help(recordings: Sequence[Recording]) -> list[str]:

@@ -7,9 +7,8 @@ import numpy as np
 from caim.io.bluetooth.snapshots import without_tone
 from caim.io.bluetooth.switching import Switching
 from caim.io.capture import Capture
+from caim.io.counters import BLUETOOTH_PERIOD
 from caim.io.request import Request
-
-_COUNTER_PERIOD = 2**16
 
 
 def snapshots_of(request: Request, raw: Capture) -> Capture:
@@ -26,8 +25,8 @@ def snapshots_of(request: Request, raw: Capture) -> Capture:
         raw = replace(raw, counts_rows=True)
         first = max(request.packets.start or 0, 0)
         numbers = first + (request.packets.step or 1) * np.arange(raw.csi.shape[2])
-    elif numbers.max() < _COUNTER_PERIOD:
-        numbers = np.unwrap(numbers, period=_COUNTER_PERIOD).astype(np.int64)
+    elif numbers.max() < BLUETOOTH_PERIOD:
+        numbers = np.unwrap(numbers, period=BLUETOOTH_PERIOD).astype(np.int64)
     try:
         switching = Switching(request.pattern, request.slot, request.polarisations or 1)
         return without_tone(replace(raw, sequence=numbers), switching, request.note)

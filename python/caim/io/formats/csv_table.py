@@ -4,11 +4,11 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime, timezone
 from itertools import islice, zip_longest
 
 import numpy as np
 
+from caim._text import unix_time_of
 from caim._types import Complexes, Floats
 from caim.io.request import Request
 
@@ -83,8 +83,7 @@ class Table:
         with suppress(ValueError):
             return float(self._plain(cell))
         with suppress(ValueError):
-            date = datetime.fromisoformat(cell.replace("Z", "+00:00"))
-            return date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp()
+            return unix_time_of(cell)
         return np.nan
 
     def _header(self) -> list[str] | None:

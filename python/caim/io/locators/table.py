@@ -6,8 +6,8 @@ import csv
 import math
 import re
 from contextlib import suppress
-from datetime import datetime, timezone
 
+from caim._text import unix_time_of
 from caim.io.locators.messages import LOCATOR_KEYS, NUMBER_KEYS, TAG_KEYS, TIME_KEYS
 from caim.io.locators.ublox import Event
 
@@ -95,8 +95,7 @@ class Header:
             return float(plain.replace(",", ".")) * self._scales[self._columns[role]]
         with suppress(ValueError):
             if role == "time":
-                date = datetime.fromisoformat(cell.replace("Z", "+00:00"))
-                return date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp()
+                return unix_time_of(cell)
         example = "12.5 or 2026-01-31T09:00:00.25" if role == "time" else "-12.5"
         raise ValueError(f"its {role} is {cell[:40]!r}; write it like {example}")
 
