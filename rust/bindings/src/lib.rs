@@ -10,6 +10,7 @@ mod convert;
 mod estimate;
 mod locator;
 mod qubo;
+mod spectra;
 mod track;
 mod walk;
 
@@ -30,6 +31,7 @@ mod _core {
         estimate::{gate, model_parameters, thresholds, PySite},
         locator::align_locators,
         qubo::{PyManifold, PyQubo},
+        spectra::{parse_rows, spectrum_peaks},
         track::PyTracker,
         walk::PyWalk,
     };

@@ -448,6 +448,12 @@ pub const LEAST_REDUNDANCY: f64 = 0.1;
 pub const MOST_POOLED: usize = 8;
 pub const POOLED_SECONDS: f64 = 4.0;
 
+// Chosen: logs of bearings.
+
+/// The maxima of a spectrum that a line keeps, and their least height as a share of its range.
+pub const MOST_MAXIMA: usize = 4;
+pub const LEAST_MAXIMUM: f64 = 0.1;
+
 // Chosen: refinement and the error bar.
 
 /// The least share of the top that an error of mounting, and a cell of the map, must have to count.

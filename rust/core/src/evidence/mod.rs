@@ -12,6 +12,7 @@ pub mod detection;
 mod error_model;
 mod gate;
 mod lags;
+mod maxima;
 mod mixture;
 mod onset;
 mod packets;
@@ -27,6 +28,7 @@ mod tones;
 
 pub use angles::{Locator, Miss, Report, Sighting};
 pub use condition::Condition;
+pub use maxima::{maxima, Maximum};
 pub use peak::{fall, Peak, Ray};
 pub use receiver::{elevation_prior, Receiver};
 pub use samples::{frequency, wavenumber, Samples};
