@@ -1,5 +1,6 @@
-"""Simulated channels: geometric rooms, WINNER II and TGn, with imperfect radios and walks."""
+"""Simulated channels: rooms, towns, WINNER II and TGn, with imperfect radios and walks."""
 
+from caim.channel.drive import Drive, simulate_drive
 from caim.channel.layouts import paper_arrays, room_arrays
 from caim.channel.radios import Radios
 from caim.channel.room import Room
@@ -10,6 +11,6 @@ from caim.channel.walk import Walk, simulate_walk
 from caim.scene import Scene
 
 __all__ = [
-    "SCENARIOS", "Partition", "Radios", "Room", "Scene", "Walk",
-    "paper_arrays", "room_arrays", "simulate", "simulate_walk",
+    "SCENARIOS", "Drive", "Partition", "Radios", "Room", "Scene", "Walk",
+    "paper_arrays", "room_arrays", "simulate", "simulate_drive", "simulate_walk",
 ]  # fmt: skip
