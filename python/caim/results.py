@@ -67,7 +67,7 @@ class _Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None in place of NaN and infinity."""
-        return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.repr}
+        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
 
     def _describe(self, answer: str, others: list[str]) -> str:
         parts = [answer, f"{self.agree.sum()} of {len(self.agree)} arrays agree"]
@@ -248,9 +248,12 @@ def _point(point: Floats) -> str:
     return f"({', '.join(f'{value:.2f}' for value in point)})"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """As JSON takes it, with None in place of NaN and infinity."""
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Transmitters outdoors, from logs of bearings: drives, stations and hand-held compasses."""
