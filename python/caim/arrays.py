@@ -95,6 +95,15 @@ class Array:
         return cls(_length(radius, "radius") * direction(angles), **mounting)
 
     @classmethod
+    def kraken(cls, radius: float, count: int = 5, **mounting: Unpack[Mounting]) -> Array:
+        """A KrakenSDR's circle: channel 0 on the broadside, the others clockwise from above.
+
+        `radius` is what the Kraken's settings call the antenna spacing of a circle.
+        """
+        angles = np.linspace(0, -360, _count(count), endpoint=False)
+        return cls(_length(radius, "radius") * direction(angles), **mounting)
+
+    @classmethod
     def ura(cls, rows: int, columns: int, spacing: float, **mounting: Unpack[Mounting]) -> Array:
         """A uniform panel that faces the broadside: each row runs along own -y, top row first."""
         total = _count(_count(rows) * _count(columns))
