@@ -16,6 +16,7 @@ from caim.errors import holding_notes
 from caim.estimation.warnings import point_text
 from caim.geometry import direction
 from caim.observations import Csi, Frequency, as_arrays
+from caim.outdoors.shapes import ellipse
 from caim.picture import Picture
 from caim.plots.backdrop import draw_picture
 from caim.plots.canvas import BLUE, COLOURS, GREEN, GREY, RED, new_figure
@@ -23,7 +24,7 @@ from caim.plots.names import name_labels
 from caim.position.likelihood import likelihood_map
 from caim.position.rays import as_mounted, ray_of
 from caim.region import Region, RegionLike, as_region
-from caim.results import CHI_SQUARE_95, Estimate, Fix, LikelihoodMap
+from caim.results import Estimate, Fix, LikelihoodMap
 
 MAP_CELLS_ACROSS = 260
 # The colours span at most this much log-likelihood.
@@ -244,15 +245,6 @@ def _ray(axes: Any, array: Array, bearing: float, style: str, colour: str, label
     length = np.hypot(np.ptp(plan.get_xlim()), np.ptp(plan.get_ylim()))
     ends = array.centre[:2] + np.outer([0, length], direction(bearing)[:2])
     axes.plot(*ends.T, style, color=colour, linewidth=1, label=label)
-
-
-def ellipse(centre: Floats, covariance: Floats) -> Floats:
-    """(n, 2) the outline, from above, that holds 95 % of a Gaussian; NaN if that is unknown."""
-    if not np.isfinite(covariance).all():
-        return np.full((1, 2), np.nan)
-    spreads, turns = np.linalg.eigh(covariance[:2, :2])
-    circle = direction(np.linspace(0, 360, 91))[:, :2]
-    return centre[:2] + circle * np.sqrt(CHI_SQUARE_95[2] * spreads.clip(0)) @ turns.T
 
 
 def draw_legend(axes: Any, **font: Any) -> None:

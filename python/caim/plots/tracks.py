@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from caim.arrays import Array
 from caim.observations import as_arrays
+from caim.outdoors.shapes import ellipse
 from caim.picture import Picture
 from caim.plots.canvas import COLOURS, GREY, new_figure
-from caim.plots.floor import draw_frame, draw_legend, ellipse
+from caim.plots.floor import draw_frame, draw_legend
 from caim.plots.names import name_labels
 from caim.region import RegionLike, as_region
 from caim.tracking.points import BearingPoint, TrackPoint

@@ -1,0 +1,98 @@
+"""What is drawn of an outdoor fix, in its metres: for GeoJSON, the figure and the page alike."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from caim._types import Flags, Floats
+from caim.earth import FARTHEST
+from caim.geometry import azimuth_of, direction
+from caim.outdoors.fix import OutdoorFix
+from caim.results import CHI_SQUARE_95
+
+# Metres: the least length of a bearing that has no range, and the most by which a station that
+# stands seems to move.
+LEAST_REACH, STANDING = 2000.0, 30.0
+# Rays end a little past the fix, so that it shows where they cross.
+OVERSHOOT = 1.15
+
+
+def ellipse(centre: Floats, covariance: Floats) -> Floats:
+    """(n, 2) the outline, from above, that holds 95 % of a Gaussian; NaN if that is unknown.
+
+    It is closed, and cut off where it would leave the plane that touches the Earth.
+    """
+    if not np.isfinite(covariance).all():
+        return np.full((1, 2), np.nan)
+    spreads, turns = np.linalg.eigh(covariance[:2, :2])
+    short, long = np.sqrt(CHI_SQUARE_95[2] * spreads.clip(1e-12))
+    along = min(long, FARTHEST) * np.cos(np.linspace(0, np.pi, 46))
+    across = (short * np.sqrt((1 - (along / long) ** 2).clip(0))).clip(max=FARTHEST)
+    side = np.column_stack([across, along])
+    return centre[:2] + np.vstack([side, side[::-1] * [-1, 1], side[:1]]) @ turns.T
+
+
+def is_placed(fix: OutdoorFix) -> bool:
+    """Whether its position may be shown as a point."""
+    return fix.detected and fix.has_range
+
+
+def reach(fix: OutdoorFix) -> float:
+    """The metres over which a bearing without a range is drawn."""
+    return min(max(2 * math.hypot(*np.ptp(fix.legs, axis=0)), LEAST_REACH), FARTHEST)
+
+
+def bearing_line(fix: OutdoorFix) -> Floats:
+    """(2, 2) the ends of the bearing from the viewpoint."""
+    towards = direction(azimuth_of(fix.position - fix.viewpoint))[:2]
+    return fix.viewpoint + np.outer([0, reach(fix)], towards)
+
+
+def outline(fix: OutdoorFix) -> Floats:
+    """(n, 2) round 95 % of the posterior: an ellipse, or a wedge if there is no range."""
+    if not fix.detected:
+        return np.empty((0, 2))
+    if fix.has_range:
+        return ellipse(fix.position, fix.covariance)
+    half = np.clip(np.nan_to_num(math.sqrt(CHI_SQUARE_95[1]) * fix.bearing_std, nan=90), 0.05, 90)
+    bearings = azimuth_of(fix.position - fix.viewpoint) + np.linspace(-half, half, 25)
+    arc = reach(fix) * direction(bearings)[:, :2]
+    edge = np.linspace(0, 1, 12, endpoint=False)[:, None]
+    return fix.viewpoint + np.vstack([edge * arc[0], arc, edge[::-1] * arc[-1]])
+
+
+def rays(fix: OutdoorFix, most: int, latest: int | None = None) -> tuple[Floats, Flags]:
+    """(R, 2, 2) the ends of some rays, spread over all legs or the latest, and which agree."""
+    legs = np.flatnonzero(np.isfinite(fix.rays))[-latest if latest else 0 :]
+    legs = legs[np.linspace(0, len(legs) - 1, min(most, len(legs))).round().astype(int)]
+    starts = fix.legs[legs]
+    if is_placed(fix):
+        lengths = OVERSHOOT * np.linalg.norm(fix.position - starts, axis=1)
+    else:
+        lengths = np.full(len(legs), reach(fix) / 2)
+    return segments(starts, fix.rays[legs], lengths), fix.agree[legs] & fix.detected
+
+
+def segments(starts: Floats, bearings: Floats, lengths: Floats) -> Floats:
+    """(R, 2, 2) the ends of rays, whose bearings run counter-clockwise from +x."""
+    return np.stack([starts, starts + lengths[:, None] * direction(bearings)[:, :2]], axis=1)
+
+
+def stands(route: Floats) -> bool:
+    """Whether a station's points are one place."""
+    return bool(np.ptp(route, axis=0).max() <= STANDING)
+
+
+def signal_name(fix: OutdoorFix) -> str:
+    """Its label and frequency, as far as it has them."""
+    hertz = f"{fix.frequency / 1e6:.4f}".rstrip("0").rstrip(".") + " MHz"
+    return ", ".join(filter(None, [fix.label, hertz * math.isfinite(fix.frequency)]))
+
+
+def by_signal(fixes: Sequence[OutdoorFix]) -> dict[str, list[OutdoorFix]]:
+    """The sources of each signal, under its name."""
+    groups: dict[str, list[OutdoorFix]] = {}
+    for fix in fixes:
+        groups.setdefault(signal_name(fix), []).append(fix)
+    return groups
