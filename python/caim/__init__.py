@@ -15,21 +15,29 @@ if TYPE_CHECKING:
     from caim.batch import estimate_many, locate_many
     from caim.bearing.estimate import estimate, estimate_sources
     from caim.bearing.spectrum import angle_spectrum
+    from caim.bearing_log import BearingLog
     from caim.bounds import cramer_rao
     from caim.calibration.calibrate import calibrate
     from caim.calibration.model import Calibration
+    from caim.earth import Origin
     from caim.errors import CaimWarning
     from caim.estimator import Estimator
+    from caim.io.bearings.reading import read_bearings
     from caim.io.bluetooth.snapshots import bluetooth_capture, bluetooth_snapshots
     from caim.io.bluetooth.switching import bluetooth_frequency
     from caim.io.capture import Capture
     from caim.io.reading import read
+    from caim.io.routes import read_route
     from caim.io.scene import load_scene, save_scene
     from caim.objectives import build_qubo
+    from caim.outdoors.fix import OutdoorFix
+    from caim.outdoors.hunt import hunt
+    from caim.outdoors.moving import locate_moving
     from caim.position.likelihood import likelihood_map
     from caim.position.locate import locate, locate_sources
     from caim.qubo import Qubo
     from caim.results import Estimate, Fix, LikelihoodMap, Spectrum
+    from caim.route import Route
     from caim.stream.open_stream import open_stream
     from caim.stream.whole import read_site
     from caim.stream.windows import split_windows
@@ -41,6 +49,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Angles": "angles",
     "Array": "arrays",
+    "BearingLog": "bearing_log",
     "BearingPoint": "tracking.points",
     "CaimWarning": "errors",
     "Calibration": "calibration.model",
@@ -49,7 +58,10 @@ _HOMES = {
     "Estimator": "estimator",
     "Fix": "results",
     "LikelihoodMap": "results",
+    "Origin": "earth",
+    "OutdoorFix": "outdoors.fix",
     "Qubo": "qubo",
+    "Route": "route",
     "Solution": "annealer",
     "Spectrum": "results",
     "TrackPoint": "tracking.points",
@@ -66,13 +78,17 @@ _HOMES = {
     "estimate": "bearing.estimate",
     "estimate_many": "batch",
     "estimate_sources": "bearing.estimate",
+    "hunt": "outdoors.hunt",
     "likelihood_map": "position.likelihood",
     "load_scene": "io.scene",
     "locate": "position.locate",
     "locate_many": "batch",
+    "locate_moving": "outdoors.moving",
     "locate_sources": "position.locate",
     "open_stream": "stream.open_stream",
     "read": "io.reading",
+    "read_bearings": "io.bearings.reading",
+    "read_route": "io.routes",
     "read_site": "stream.whole",
     "save_scene": "io.scene",
     "split_windows": "stream.windows",
@@ -82,12 +98,14 @@ _HOMES = {
 _MODULES = ("channel", "evaluation", "ocean", "plots")
 
 __all__ = [
-    "Angles", "Array", "BearingPoint", "CaimWarning", "Calibration", "Capture", "Estimate",
-    "Estimator", "Fix", "LikelihoodMap", "Qubo", "Solution", "Spectrum", "TrackPoint", "Tracker",
-    "__version__", "angle_spectrum", "anneal", "bluetooth_capture", "bluetooth_frequency",
-    "bluetooth_snapshots", "build_qubo", "calibrate", "cramer_rao", "estimate", "estimate_many",
-    "estimate_sources", "likelihood_map", "load_scene", "locate", "locate_many", "locate_sources",
-    "open_stream", "read", "read_site", "save_scene", "split_windows", "track", "track_bearings",
+    "Angles", "Array", "BearingLog", "BearingPoint", "CaimWarning", "Calibration", "Capture",
+    "Estimate", "Estimator", "Fix", "LikelihoodMap", "Origin", "OutdoorFix", "Qubo", "Route",
+    "Solution", "Spectrum", "TrackPoint", "Tracker", "__version__", "angle_spectrum", "anneal",
+    "bluetooth_capture", "bluetooth_frequency", "bluetooth_snapshots", "build_qubo", "calibrate",
+    "cramer_rao", "estimate", "estimate_many", "estimate_sources", "hunt", "likelihood_map",
+    "load_scene", "locate", "locate_many", "locate_moving", "locate_sources", "open_stream", "read",
+    "read_bearings", "read_route", "read_site", "save_scene", "split_windows", "track",
+    "track_bearings",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -130,7 +130,7 @@ def observe(
         What the live arrays heard, what the locators did, and a note on everything dropped.
     """
     listed = as_arrays(arrays)
-    captures = _one_capture_each(listed, csi, lone=isinstance(arrays, Array))
+    captures = one_capture_each(listed, csi, lone=isinstance(arrays, Array))
     frequencies: list[tuple[Floats, float]] = []
     observations: list[Observation] = []
     sightings: list[Sighting] = []
@@ -145,7 +145,7 @@ def observe(
         try:
             if samples is None:
                 raise NoSignalError("it has no packets")
-            frequencies = frequencies or _one_frequency_each(listed, frequency)
+            frequencies = frequencies or one_frequency_each(listed, frequency)
             hertz, highest = frequencies[index]
             is_sound = _core.is_sound(samples, size, len(hertz))
             samples = samples if is_sound else _checked_samples(array, label, samples)
@@ -189,7 +189,7 @@ def names_of(arrays: Sequence[Array]) -> tuple[str, ...]:
     return tuple(array.name or str(index) for index, array in enumerate(arrays))
 
 
-def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any]:
+def one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any]:
     if isinstance(csi, Angles) and not lone:
         raise TypeError(
             "Angles holds what one locator reports; pass a list with one for each, as in "
@@ -214,7 +214,7 @@ def _one_capture_each(arrays: Sequence[Array], csi: Csi, lone: bool) -> list[Any
     return captures
 
 
-def _one_frequency_each(arrays: Sequence[Array], frequency: Any) -> list[tuple[Floats, float]]:
+def one_frequency_each(arrays: Sequence[Array], frequency: Any) -> list[tuple[Floats, float]]:
     """Each array's vector, with its highest entry. A locator's entry may be None."""
     if frequency is None:
         raise TypeError("samples need a frequency; pass it in hertz")

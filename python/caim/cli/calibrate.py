@@ -113,6 +113,11 @@ def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Pl
     if len(arguments.files) > 1:
         raise ValueError("give one site file that lists the captures, or else scenes alone")
     site, walk = load_site(arguments.files[0]), []
+    if any(receiver.route for receiver in site.receivers):
+        raise ValueError(
+            f"{site.path} has a route, and a moving array cannot be calibrated; record it parked, "
+            "and describe that in a site file without the route, under the same name"
+        )
     if is_walk:
         if site.region is None:
             raise ValueError(f"{site.path} has no region; add the one that the walk stayed in")

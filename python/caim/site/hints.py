@@ -17,6 +17,8 @@ _FAR = 5
 _VAST, _LOFTY = 200, 40
 # Share of the region's size within which a fix counts as pressed against its edge.
 _EDGE = 0.01
+# Metres within which all arrays would stand if degrees were taken for metres.
+_HUDDLE = 0.5
 
 
 def typed_angles(arrays: Sequence[Array], compass: bool) -> list[float]:
@@ -47,6 +49,19 @@ def radians_hint(angles: Sequence[float]) -> str | None:
     return (
         f"the angle {angle:g} looks like radians, but angles are in degrees; "
         f"write {np.degrees(angle):.0f}, and convert the others"
+    )
+
+
+def degrees_hint(arrays: Sequence[Array]) -> str | None:
+    """Nobody gives to a tenth of a millimetre where arrays stand that all but touch."""
+    points = np.array([array.position[:2] for array in arrays])
+    is_fine = np.abs(points - points.round(3)).max() > 1e-9
+    is_small = 0 < np.ptp(points, axis=0).max() < _HUDDLE
+    if not (is_fine and is_small and 10 * _HUDDLE < np.abs(points).max() <= 180):
+        return None
+    return (
+        f"the arrays stand within {_HUDDLE:g} m of each other; if their positions are degrees, "
+        "write latitude = ... and longitude = ... in their place"
     )
 
 

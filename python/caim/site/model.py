@@ -1,37 +1,50 @@
 """What a site file says. docs/captures.md lists the keys."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from caim._checks import as_count, as_finite, check_version, choose
+import numpy as np
+
+from caim._checks import as_count, as_finite, as_seconds, check_version, choose
 from caim._files import StrPath
 from caim._types import Floats
 from caim.arrays import MOUNTING_KEYS, Array, as_point
+from caim.earth import Origin
 from caim.errors import blaming, warn
 from caim.geometry import from_compass
 from caim.io.addresses import identity_of, is_address, is_broker, split_address, split_broker
 from caim.io.reading import options_of
 from caim.io.request import OPTIONS
+from caim.io.routes import read_route
 from caim.observations import as_arrays, label_of
 from caim.picture import Picture
 from caim.region import RegionLike, as_region
-from caim.site.hints import length_hint, radians_hint, typed_angles
+from caim.route import Route
+from caim.site import places
+from caim.site.hints import degrees_hint, length_hint, radians_hint, typed_angles
+from caim.site.places import PLACE_KEYS, Place
 from caim.site.syntax import checked_table, load_toml
 
 # Version 2 added the options of Bluetooth logs and raw IQ, lists of files as one capture, UDP,
-# and a reference's elevation. Version 3 added locators, MQTT, the floor plan and tags' names.
+# and a reference's elevation. Version 3 added locators, MQTT, the floor plan, tags' names,
+# places on the Earth and routes.
 VERSION = 3
 # One file, or raw IQ in a file for each channel.
 Source = Path | tuple[Path, ...]
 # Keys that the top of the file may give for every array.
-_SHARED = ("carrier", "calibration", "sign", "read", "capture", "std")
-_SITE_KEYS = ("version", "angles", "region", "plan", "tags", "array", "reference", *_SHARED)
+_SHARED = ("carrier", "calibration", "sign", "read", "capture", "std", "route")
+_WHOLE = ("version", "angles", "region", "origin")
+_SITE_KEYS = (*_WHOLE, "plan", "tags", "array", "reference", *_SHARED)
+# Metres from its GPS receiver, beyond which an array is not on the vehicle.
+_LONGEST_VEHICLE = 400
 _LAYOUTS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "line": (Array.ula, ("count", "spacing")),
     "circle": (Array.uca, ("count", "radius")),
+    "kraken": (Array.kraken, ("radius",)),
     "panel": (Array.ura, ("rows", "columns", "spacing")),
     "custom": (Array, ("elements",)),
     "locator": (Array.locator, ()),
@@ -39,7 +52,7 @@ _LAYOUTS: dict[str, tuple[Any, tuple[str, ...]]] = {
 _LAYOUT_ALIASES = {"ula": "line", "uca": "circle", "ura": "panel"}
 _DIMENSIONS = tuple(dict.fromkeys(key for _, keys in _LAYOUTS.values() for key in keys))
 _WIRING = ("id", "element_order", "clock_offset", "format", "command")
-_ARRAY_KEYS = (*MOUNTING_KEYS, "layout", *_DIMENSIONS, *_WIRING, *_SHARED)
+_ARRAY_KEYS = (*MOUNTING_KEYS, *PLACE_KEYS, "layout", *_DIMENSIONS, *_WIRING, *_SHARED)
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,8 @@ class Receiver:
         command: A text to send from there at the start, and the address to send it to.
         id: What its source calls it, if not by its name.
         std: Degrees, of a locator's angles that state none.
+        place: Where it stands, if that was given in degrees.
+        route: That of its vehicle, on which `array` is then mounted; it is read from `route_file`.
     """
 
     array: Array
@@ -68,6 +83,9 @@ class Receiver:
     command: tuple[str, str] | None = None
     id: str | None = None
     std: float | None = None
+    place: Place | None = None
+    route: Route | None = None
+    route_file: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +100,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class Site:
-    """A checked site file. Its angles are converted to caim's; `compass` says what it used."""
+    """A checked site file. Its angles are converted to caim's; `compass` says what it used.
+
+    Places in degrees are converted to metres in the plane of `origin`.
+    """
 
     path: Path
     receivers: tuple[Receiver, ...]
@@ -91,6 +112,7 @@ class Site:
     compass: bool
     picture: Picture | None = None
     names: dict[str, str] = field(default_factory=dict)
+    origin: Origin | None = None
 
     @property
     def arrays(self) -> tuple[Array, ...]:
@@ -99,8 +121,8 @@ class Site:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """The site file, and every capture and calibration that it names."""
-        own = (file for each in self.receivers for file in (each.capture, each.calibration))
+        """The site file, and every capture, calibration and route that it names."""
+        own = (file for r in self.receivers for file in (r.capture, r.calibration, r.route_file))
         known = (file for reference in self.references for file in reference.captures)
         return files_of([self.path, *own, *known, self.picture.path if self.picture else None])
 
@@ -120,9 +142,12 @@ def load_site(path: StrPath) -> Site:
         check_version(VERSION if stated in (1, 2) else stated, VERSION, "site")
         top = checked_table(content, _SITE_KEYS, "the site")
         conventions = ("counter-clockwise", "compass")
-        compass = choose(top.get("angles", conventions[0]), conventions, "angles") == "compass"
+        keys = {key.lower() for table in (top, *_tables(top, "array")) for key in table}
+        usual = conventions[bool(keys & {"latitude", "route"})]
+        compass = choose(top.get("angles", usual), conventions, "angles") == "compass"
+        routes = cache(read_route)
         receivers = tuple(
-            _receiver(entry, index, top, file.parent, compass)
+            _receiver(entry, index, top, file.parent, compass, routes)
             for index, entry in enumerate(_tables(top, "array"))
         )
         if not receivers:
@@ -134,19 +159,48 @@ def load_site(path: StrPath) -> Site:
         ids = [(r.address or r.capture, identity_of(r.id)) for r in receivers if r.id]
         if same := [own[1] for own in ids if ids.count(own) > 1]:
             raise ValueError(f"two arrays have the id {same[0]!r}; give each its locator's own")
-        references = []
+        typed = typed_angles(arrays, compass)
+        plane = _plane(top, receivers)
+        receivers = tuple(_in_plane(own, plane, compass) for own in receivers)
+        arrays, references = tuple(own.array for own in receivers), []
         for number, entry in enumerate(_tables(top, "reference"), 1):
             with blaming(f"reference {number}"):
-                references.append(_reference(entry, names, file.parent, compass))
-        region = _region(top["region"], arrays) if "region" in top else None
+                references.append(_reference(entry, arrays, file.parent, compass, plane))
+        region = _region(top["region"], arrays, plane) if "region" in top else None
+        if "plan" in top:
+            plane.check_metres("[plan]", "remove it")
         picture = _picture(top["plan"], file.parent) if "plan" in top else None
         tags = _tag_names(top.get("tags", {}))
-    site = Site(file, receivers, region, tuple(references), compass, picture, tags)
-    for hint in filter(
-        None, (radians_hint(typed_angles(arrays, compass)), length_hint(arrays, region))
-    ):
+    site = Site(file, receivers, region, tuple(references), compass, picture, tags, plane.origin)
+    hints = [radians_hint(typed)]
+    if not any(own.place or own.route for own in receivers):
+        hints.append(degrees_hint(arrays) or length_hint(arrays, region))
+    for hint in filter(None, hints):
         warn(f"{file}: {hint}")
     return site
+
+
+def _plane(top: dict[str, Any], receivers: tuple[Receiver, ...]) -> places.Plane:
+    """That of the stated origin, or else of the middle of the places in degrees."""
+    if "origin" in top:
+        return places.Plane(places.stated_origin(top["origin"]), is_stated=True)
+    known = [[own.place[:2]] for own in receivers if own.place]
+    routes = (own.route for own in receivers if own.route and own.route.is_geographic)
+    known += [own.places[:: len(own) // 100 + 1].tolist() for own in routes]
+    return places.Plane(places.middle_of(np.vstack(known)) if known else None, is_stated=False)
+
+
+def _in_plane(own: Receiver, plane: places.Plane, compass: bool) -> Receiver:
+    if plane.origin is None:
+        return own
+    with blaming(f"array {own.array.name!r}"):
+        if own.route is None:
+            if own.place is None:
+                plane.check_metres("its position", "give its latitude and longitude")
+            return replace(own, array=places.standing(own.array, own.place, plane.origin, compass))
+        if not own.route.is_geographic:
+            plane.check_metres("its route", "give that latitudes and longitudes")
+    return own
 
 
 def _tables(top: dict[str, Any], key: str) -> list[Any]:
@@ -157,12 +211,17 @@ def _tables(top: dict[str, Any], key: str) -> list[Any]:
 
 
 def _receiver(
-    entry: dict[str, Any], index: int, top: dict[str, Any], folder: Path, compass: bool
+    entry: dict[str, Any],
+    index: int,
+    top: dict[str, Any],
+    folder: Path,
+    compass: bool,
+    routes: Callable[[Path], Route],
 ) -> Receiver:
     name = str(next((v for k, v in entry.items() if k.lower() == "name"), "")).strip()
     name = name or f"array{index + 1}"
     with blaming(f"array {name!r}"):
-        if stray := {key.lower() for key in entry} & {"angles", "region", "version"}:
+        if stray := {key.lower() for key in entry} & set(_WHOLE):
             raise ValueError(
                 f"{stray.pop()} belongs to the site; move it above the first [[array]]"
             )
@@ -173,11 +232,23 @@ def _receiver(
         options |= {key: own[key] for key in ("carrier", "format") if key in own}
         for key in options.keys() & OPTIONS.keys():
             OPTIONS[key](options[key])
-        if compass and "orientation" not in own:
+        place = places.place_of(own)
+        if place and "route" in own:
+            raise ValueError("it has a place and a route; keep the route only if it moves")
+        stated = None if place else own.get("route", top.get("route"))
+        track = None if stated is None else _path(stated, folder, "route")
+        if compass and "orientation" not in own and not track:
             raise ValueError("it has no orientation; give the compass bearing that it faces")
         if compass:
-            own["orientation"] = from_compass(as_finite(own["orientation"], "orientation"))
+            # On a vehicle it counts from straight ahead, which is +x.
+            facing = as_finite(own.get("orientation", 0), "orientation")
+            own["orientation"] = 0 - facing if track else from_compass(facing)
         array, address = _array(own), None
+        if track and np.abs(array.position[:2]).max() > _LONGEST_VEHICLE:
+            raise ValueError(
+                "with a route, position is in metres ahead and to the left of the GPS antenna; "
+                "correct it, or give the route only to the arrays that move"
+            )
         if "std" in own and not array.is_locator:
             raise ValueError("std is that of a locator's angles; remove it")
         own = {
@@ -205,7 +276,7 @@ def _receiver(
             options=options,
             order=_order(own["element_order"], array, index) if "element_order" in own else None,
             conjugate=_is_negative(own.get("sign", 1)),
-            clock_offset=as_finite(own.get("clock_offset", 0), "clock_offset in seconds"),
+            clock_offset=as_seconds(own.get("clock_offset", 0), "clock_offset in seconds"),
             capture=_source(own["capture"], folder, "capture") if "capture" in own else None,
             calibration=_path(own["calibration"], folder, "calibration")
             if "calibration" in own
@@ -214,7 +285,17 @@ def _receiver(
             command=_command(own["command"], address) if "command" in own else None,
             id=OPTIONS["locator"](own["id"]) if "id" in own else None,
             std=as_finite(own["std"], "std in degrees", 1e-6, 180) if "std" in own else None,
+            place=place,
+            route=_route(track, routes) if track else None,
+            route_file=track,
         )
+
+
+def _route(path: Path, routes: Callable[[Path], Route]) -> Route:
+    try:
+        return routes(path)
+    except OSError as error:
+        raise ValueError(error) from None
 
 
 def _command(table: object, address: str | None) -> tuple[str, str]:
@@ -232,6 +313,7 @@ def _array(own: dict[str, Any]) -> Array:
     stated = str(own.get("layout", "custom" if "elements" in own else "line"))
     layout = _LAYOUT_ALIASES.get(stated.lower()) or choose(stated, _LAYOUTS, "layout")
     build, needed = _LAYOUTS[layout]
+    needed += ("count",) * (layout == "kraken" and "count" in own)
     for key in _DIMENSIONS:
         if (key in own) != (key in needed):
             fix = f"remove {key}" if key in own else f"add {key}"
@@ -277,9 +359,15 @@ def _path(value: object, folder: Path, what: str) -> Path:
     return folder / Path(value.strip().replace("\\", "/")).expanduser()
 
 
-def _region(table: object, arrays: tuple[Array, ...]) -> Floats:
+def _region(table: object, arrays: tuple[Array, ...], plane: places.Plane) -> Floats:
+    limits = (
+        {} if isinstance(table, list) else checked_table(table, (*"xyz", *PLACE_KEYS), "region")
+    )
+    if limits.keys() & set(PLACE_KEYS):
+        with blaming("region"):
+            return as_region(places.box_of(limits, plane.for_degrees()), arrays).limits
+    plane.check_metres("the region", "give it as { latitude = [...], longitude = [...] }")
     if not isinstance(table, list):
-        limits = checked_table(table, "xyz", "region")
         if not {"x", "y"} <= limits.keys():
             raise ValueError("region needs x and y, as in { x = [0, 20], y = [0, 12] }")
         table = [limits[axis] for axis in "xyz" if axis in limits]
@@ -314,8 +402,15 @@ def _tag_names(table: object) -> dict[str, str]:
     return names
 
 
-def _reference(entry: object, names: list[str], folder: Path, compass: bool) -> Reference:
-    own = checked_table(entry, ("position", "bearing", "elevation", "captures"), "[[reference]]")
+def _reference(
+    entry: object, arrays: tuple[Array, ...], folder: Path, compass: bool, plane: places.Plane
+) -> Reference:
+    keys = ("position", *PLACE_KEYS, "bearing", "elevation", "captures")
+    own, names = checked_table(entry, keys, "[[reference]]"), [str(each.name) for each in arrays]
+    if place := places.place_of(own):
+        own["position"] = places.point_of(place, plane.for_degrees())
+    elif "position" in own:
+        plane.check_metres("its position", "give its latitude and longitude")
     if ("position" in own) == ("bearing" in own):
         raise ValueError("give the source's position or its bearing, and not both")
     if "position" in own and "elevation" in own:
@@ -328,9 +423,11 @@ def _reference(entry: object, names: list[str], folder: Path, compass: bool) -> 
     if not isinstance(files, list) or len(files) != len(names):
         raise ValueError(f"captures must name one file for each of {', '.join(names)}")
     bearing = as_finite(own["bearing"], "bearing") if "bearing" in own else None
+    if compass and bearing is not None:
+        bearing = from_compass(bearing + places.north_among(arrays, plane.origin))
     return Reference(
         tuple(_source(file, folder, "a capture") for file in files),
         as_point(own["position"], "position") if "position" in own else None,
-        from_compass(bearing) if compass and bearing is not None else bearing,
+        bearing,
         as_finite(own.get("elevation", 0), "elevation", -89, 89),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from caim._text import is_text
 from caim.arrays import Array
 from caim.calibration.model import Calibration, Correction
+from caim.earth import Origin
 from caim.errors import blaming
 from caim.io.addresses import identity_of
 from caim.io.capture import Capture, with_packets
@@ -18,6 +19,7 @@ from caim.io.scene import is_scene, load_scene
 from caim.observations import observe
 from caim.picture import Picture
 from caim.region import RegionLike
+from caim.route import Route
 from caim.scene import Scene
 from caim.site.model import Receiver, Site, Source, files_of, load_site
 from caim.stream.reports import angles_of
@@ -36,6 +38,10 @@ class Recording:
         picture: The floor plan, for the figures of `caim.plots`.
         names: The names that the site gives its tags; `name_of` looks one up.
         is_mixed: Angles without a tag may be of several sources, also if their times differ.
+        origin: Where on the Earth its metres count from, if the file says. `origin.places` gives
+            the latitude and longitude of a position's x and y.
+        routes: If any array moves, each one's `Route` or None, as `caim.locate_moving` takes them.
+            Such an array's position and orientation are its mounting on the vehicle.
     """
 
     arrays: tuple[Array, ...]
@@ -48,6 +54,8 @@ class Recording:
     picture: Picture | None = None
     names: Mapping[str, str] = field(default_factory=dict)
     is_mixed: bool = False
+    origin: Origin | None = None
+    routes: tuple[Route | None, ...] = ()
 
     @property
     def csi(self) -> list[Any]:
@@ -130,10 +138,12 @@ def from_scene(scene: Scene) -> Recording:
 
 def unread(site: Site, files: Sequence[Source | None]) -> Recording:
     """All that a site file says, and no captures."""
-    named = files_of([site.path, *files, site.picture.path if site.picture else None])
+    routes, tracks = zip(*((own.route, own.route_file) for own in site.receivers), strict=True)
+    named = files_of([site.path, *files, *tracks, site.picture.path if site.picture else None])
     return Recording(
-        site.arrays, (), site.region, None, site.compass, None, named, site.picture, site.names
-    )
+        site.arrays, (), site.region, None, site.compass, None, named, site.picture, site.names,
+        origin=site.origin, routes=routes if any(routes) else (),
+    )  # fmt: skip
 
 
 def no_packets(array: Array) -> Capture:

@@ -13,6 +13,7 @@ from caim.cli import say
 from caim.cli.shared.checkup import uncalibrated_note
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
+from caim.site.places import region_round
 from caim.stream.frames import Frame, Windowing
 from caim.stream.ledger import UNFINISHED
 from caim.stream.live import LiveFeed
@@ -33,6 +34,11 @@ def checked_inputs(arguments: Namespace) -> Inputs:
     check_outputs(
         result=arguments.output, figure=arguments.plot, inputs=files, force=arguments.force
     )
+    if inputs.site.routes and arguments.command != "locate":
+        raise ValueError(
+            f"{arguments.file} has a route, and caim {arguments.command} takes only arrays that "
+            "stand; for a transmitter's place from a moving array, run caim locate"
+        )
     calibration = as_calibration(arguments.calibration) or inputs.site.calibration
     is_mixed = source_count(arguments.sources) != 1
     return replace(inputs, site=replace(inputs.site, calibration=calibration, is_mixed=is_mixed))
@@ -49,11 +55,13 @@ def source_count(text: str | None) -> int | None:
 
 
 def region_of(arguments: Namespace, inputs: Inputs, other_way: str = "") -> Any:
-    """That of --region, or else the file's."""
+    """That of --region, or else the file's, or else one round arrays on the Earth."""
     if (limits := arguments.region) is not None:
         if len(limits) not in {4, 5, 6}:
             raise ValueError("--region takes x0 x1 y0 y1, then optionally z or z0 z1")
         return [limits[:2], limits[2:4], *([(limits[4], limits[-1])] if limits[4:] else [])]
+    if inputs.site.region is None and inputs.site.origin and len(inputs.site.arrays) > 1:
+        return region_round(inputs.site.arrays)
     if inputs.site.region is None:
         raise ValueError(
             f"{arguments.file} has no region; add one, or pass --region X0 X1 Y0 Y1{other_way}"

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from caim.earth import Origin
 from caim.geometry import from_compass, wrap_angle
 from caim.results import Estimate, Fix
 from caim.scene import true_angles
+from caim.site.places import north_among
 from caim.stream.recording import Recording
 from caim.tables import text_table
 from caim.tracking.points import BearingPoint, Point
 
 Result = Estimate | Fix
+# Decimals of a degree, which make a millimetre.
+PLACE_DIGITS = 8
 _COVARIANCES = [(f"cov_{'xyz'[i]}{'xyz'[j]}", i, j) for i in range(3) for j in range(i, 3)]
 
 
@@ -40,7 +44,10 @@ def described_all(results: Sequence[Result], recording: Recording) -> str:
     """Several sources: a line for each, the strongest first, then the truth if it is known."""
     if not results[0].detected:
         return described(results[0], recording)
-    rows = [{"source": n} | as_row(r, recording.compass, False) for n, r in enumerate(results, 1)]
+    rows = [
+        on_earth({"source": n} | as_row(own, recording.compass, False), own, recording)
+        for n, own in enumerate(results, 1)
+    ]
     header = [key for key in rows[0] if key != "notes"]
     lines = [text_table(header, [[cell(key, row[key]) for key in header] for row in rows])]
     if (truth := recording.truth) is not None:
@@ -58,13 +65,22 @@ def answer(result: Result, recording: Recording) -> list[str]:
     truth, spread = recording.truth, f" +/- {result.std:.2g}" if np.isfinite(result.std) else ""
     if isinstance(result, Fix):
         lines = [f"position  {_point(result.position)}{spread} m"]
-        lines += [f"or        {_point(other)} m" for other in result.ambiguities]
+        if origin := recording.origin:
+            lines.append(f"place     {_place(result.position, origin)} (latitude, longitude)")
+        lines += [
+            f"or        {_point(other)} m" + (f", at {_place(other, origin)}" if origin else "")
+            for other in result.ambiguities
+        ]
         lines += _power(result)
         if truth is not None and truth.source is not None:
             error = np.linalg.norm(result.position - truth.source)
             lines.append(f"truth     {_point(truth.source)} m, error {error:.2f} m")
         return lines
-    compass = [f" (compass {from_compass(b):.2f})" * recording.compass for b in result.candidates]
+    north = north_among(recording.arrays, recording.origin)
+    compass = [
+        f" (compass {from_compass(own + north):.2f})" * recording.compass
+        for own in result.candidates
+    ]
     lines = [f"bearing   {result.bearing:.2f}{spread} deg{compass[0]}"]
     for other, remark in zip(result.ambiguities, compass[1:], strict=True):
         lines.append(f"or        {other:.2f} deg{remark}, which the arrays cannot tell from it")
@@ -119,6 +135,23 @@ def as_row(result: Result, compass: bool, per_array: bool) -> dict[str, Any]:
     }
 
 
+def on_earth(row: dict[str, Any], result: Result | Point, site: Recording) -> dict[str, Any]:
+    """Where a site has an origin: a position's row with its place, or a bearing's by true north."""
+    if site.origin is None:
+        return row
+    if isinstance(result, Estimate | BearingPoint):
+        if row.get("compass") is None:
+            return row
+        return row | {
+            "compass": from_compass(result.bearing + north_among(site.arrays, site.origin))
+        }
+    place = [None, None]
+    # A track's point is a prediction without a detection, and a fix only a guess.
+    if result.detected or not isinstance(result, Fix):
+        place = site.origin.places(result.position[:2]).round(PLACE_DIGITS).tolist()
+    return row | dict(zip(("latitude", "longitude"), place, strict=True))
+
+
 def labels(address: str | None, site: Recording) -> dict[str, str]:
     """The columns that say whose row it is."""
     return {"label": address or ""} | ({"name": site.name_of(address or "")} if site.names else {})
@@ -153,6 +186,8 @@ def cell(key: str, value: Any) -> str:
     """A row's value as a table shows it."""
     if isinstance(value, bool):
         return _yes(value)
+    if key in {"latitude", "longitude"} and isinstance(value, float) and np.isfinite(value):
+        return f"{value:.6f}"
     if key in {"start", "time"}:
         return f"{value:.14g}" if key == "start" else f"{value:.3f}"
     return number(value) if value is None or isinstance(value, float) else str(value)
@@ -165,6 +200,10 @@ def number(value: float | None) -> str:
 
 def _point(point: Any) -> str:
     return f"({', '.join(map(number, point))})"
+
+
+def _place(point: Any, origin: Origin) -> str:
+    return "{:.6f}, {:.6f}".format(*origin.places(point[:2]))
 
 
 def _finite(value: float) -> float | None:

@@ -79,7 +79,8 @@ def _solve_whole(
         say(f"warning: {note}")
     if len(results) == 1 and (hint := outside_region(recording, results[0])):
         say(f"warning: {hint}")
-    rows = [row | labels for row in solver.rows(results, form, recording.compass)]
+    plain = zip(solver.rows(results, form, recording.compass), results, strict=True)
+    rows = [reports.on_earth(row | labels, result, recording) for row, result in plain]
     if form == "json":
         text = "\n".join(json.dumps(row, allow_nan=False) for row in rows)
     elif form == "csv":

@@ -22,11 +22,17 @@ LONGEST_PAUSE = 1.0
 
 
 def served(
-    stack: ExitStack, address: str, site: Recording, region: Any, count: int | None = 1
+    stack: ExitStack,
+    address: str,
+    site: Recording,
+    region: Any,
+    count: int | None = 1,
+    tiles: Any = None,
 ) -> View:
     """A view that a server shows until the stack closes."""
     from caim.live.server import serving
 
+    earth: Any = {"origin": site.origin, "tiles": tiles} if site.origin or tiles else {}
     view = View(
         site.arrays,
         region,
@@ -34,6 +40,7 @@ def served(
         names=site.name_of,
         calibration=site.calibration,
         count=count,
+        **earth,
     )
     say(f"showing the floor plan at {stack.enter_context(serving(view, address))}")
     return view
@@ -123,11 +130,14 @@ class Run:
         for point in points:
             name = {"name": site.name_of(point.label)} if site.names else {}
             if form == "json" or self._outlets:
-                row = reports.point_object(point, site.compass) | name
+                row = reports.on_earth(
+                    reports.point_object(point, site.compass) | name, point, site
+                )
                 for outlet in self._outlets:
                     outlet(row)
             if form != "json":
                 row = reports.point_row(point, site.compass, full=form == "csv") | name
+                row = reports.on_earth(row, point, site)
             self._rows.write(row)
             if self._plot:
                 self._drawn.add(point, point.label)

@@ -78,8 +78,10 @@ def solve_frames(
             for place, (start, label, results) in stack.enter_context(closing(counted)):
                 notes.add(results)
                 named = reports.labels(label, site) if is_labelled else {}
-                for row in solver.rows(results, form, site.compass, 1 if feed else place + 1):
-                    rows.write(({"start": start} if feed else {}) | row | named)
+                plain = solver.rows(results, form, site.compass, 1 if feed else place + 1)
+                for row, result in zip(plain, results, strict=True):
+                    whole = ({"start": start} if feed else {}) | row | named
+                    rows.write(reports.on_earth(whole, result, site))
                 for number, result in enumerate(results if arguments.plot else (), 1):
                     if result.detected:
                         drawn.add(_as_point(start, label or str(number), result), label or number)
