@@ -1,0 +1,106 @@
+"""Several logs as one: without repeats and wild places, and with their stations told apart."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+
+from caim._types import Flags, Floats
+from caim.bearing_log import BearingLog
+from caim.earth import FARTHEST
+from caim.geometry import direction
+
+EARTH_RADIUS = 6.371e6
+# No station steps farther than so many metres, and so many more for each second.
+LONGEST_STEP, TOP_SPEED = 300.0, 100.0
+# Where more of a station's lines seem to jump, it is the times that are wrong.
+MOST_WILD = 0.2
+# Seconds. A station that stays so long where it jumped to was moved by its owner.
+LONGEST_JUMP = 60.0
+
+
+def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
+    """One log of those of several files, which are given by name."""
+    whole = BearingLog.joined(list(logs.values()))
+    files = np.repeat(np.arange(len(logs)), [len(own) for own in logs.values()])
+    is_first = _is_first(whole)
+    whole, files = whole[is_first], files[is_first]
+    stations = _told_apart(whole, files, list(logs)) if len(logs) > 1 else whole.stations
+    is_wild = np.zeros(len(whole), dtype=bool)
+    if whole.is_geographic:
+        names, counts = np.unique(stations, return_counts=True)
+        for own in (stations == name for name in names[counts > 2]):
+            is_wild[own] = _is_wild(whole.places[own], whole.times[own])
+    if is_wild.any():
+        notes = [*notes, f"{is_wild.sum():,} line(s) lie where GPS jumped, and are left out"]
+    columns = {
+        name: getattr(whole, name)
+        for name in ("heights", "std", "times", "labels", "frequencies", "is_geographic")
+    }
+    return BearingLog(
+        whole.places, whole.headings, whole.azimuths, stations=stations,
+        notes=notes, **columns,
+    )[~is_wild]  # fmt: skip
+
+
+def on_sphere(places: Floats) -> Floats:
+    """(..., 3) metres, for distances that need be right only to a percent."""
+    return EARTH_RADIUS * direction(places[..., 1], places[..., 0])
+
+
+def _is_first(log: BearingLog) -> Flags:
+    """A line is repeated if its station has spoken there, then and on that frequency before."""
+    names = [np.unique(own, return_inverse=True)[1] for own in (log.stations, log.labels)]
+    pose = *log.places.T, log.headings
+    keys = np.array([*names, *pose, np.nan_to_num(log.frequencies), log.times])
+    order = np.lexsort(keys)
+    is_first = np.ones(len(log), dtype=bool)
+    # NaN equals nothing, so lines without a time all stay.
+    is_first[order[1:]] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    return is_first
+
+
+def _told_apart(log: BearingLog, files: Floats, file_names: list[str]) -> Floats:
+    """One name in files that follow each other is one station's. At one time, it is several's."""
+    stations = log.stations.astype(object)
+    names, of_line = np.unique(log.stations, return_inverse=True)
+    pairs = np.unique(of_line * len(file_names) + files)
+    for shared in np.flatnonzero(np.bincount(pairs // len(file_names)) > 1):
+        is_named = of_line == shared
+        parts = {int(file): is_named & (files == file) for file in np.unique(files[is_named])}
+        spans = [(log.times[own].min(), log.times[own].max()) for own in parts.values()]
+        if not all(a[1] < b[0] or b[1] < a[0] for a, b in combinations(spans, 2)):
+            for file, own in parts.items():
+                name = names[shared]
+                stations[own] = f"{name} ({file_names[file]})" if name else file_names[file]
+    return stations.astype(str)
+
+
+def _is_wild(places: Floats, times: Floats) -> Flags:
+    """Of one station's lines, the short runs that it cannot have reached from its longest."""
+    points = on_sphere(places)
+
+    def is_jump(one: Floats | int, other: Floats | int) -> Flags:
+        seconds = np.nan_to_num(abs(times[one] - times[other]), nan=LONGEST_JUMP)
+        distance = np.linalg.norm(points[one] - points[other], axis=-1)
+        return distance > np.minimum(LONGEST_STEP + TOP_SPEED * seconds, FARTHEST)
+
+    lines = np.arange(len(points))
+    starts = [0, *(np.flatnonzero(is_jump(lines[:-1], lines[1:])) + 1).tolist()]
+    runs = list(zip(starts, [*starts[1:], len(points)], strict=True))
+    is_wild = np.zeros(len(points), dtype=bool)
+    main = max(range(len(runs)), key=lambda at: runs[at][1] - runs[at][0])
+    if len(runs) == 1 or len(runs) > 3 + 2 * MOST_WILD * len(points):
+        return is_wild
+    forwards = [(first, end - 1) for first, end in runs[main:]]
+    backwards = [(end - 1, first) for first, end in runs[main::-1]]
+    for (_, last), *later in (forwards, backwards):
+        for near, far in later:
+            is_long = abs(times[far] - times[near]) > LONGEST_JUMP
+            if is_jump(last, near) and not is_long:
+                is_wild[min(near, far) : max(near, far) + 1] = True
+            else:
+                last = far
+    if is_wild.mean() <= MOST_WILD:
+        return is_wild
+    return is_wild & (np.linalg.norm(points - points[runs[main][0]], axis=1) > FARTHEST)
