@@ -6,6 +6,8 @@ const LEAST_ZOOM = 0.1, MOST_ZOOM = 200, ZOOM_STEP = 1.5;
 
 export class Camera {
   #bounds = [[0, 1], [0, 1]];
+  // What "Fit" shows. It differs from the former only while the user holds a view of a growing route.
+  #whole = this.#bounds;
   // Both are relative to the whole site's view, so they outlast a change of the window's size.
   #zoom = 1;
   #shift = [0, 0];
@@ -37,8 +39,26 @@ export class Camera {
   }
 
   frame(bounds) {
-    this.#bounds = bounds;
+    this.#bounds = this.#whole = bounds;
     this.#update();
+  }
+
+  // For bounds that change: a view that the user chose stays where it is. `carry` takes a place to the new origin.
+  follow(bounds, carry) {
+    if (this.#zoom === 1 && !this.#shift.some(Boolean)) return this.frame(bounds);
+    const middle = [this.width / 2, this.height / 2], place = carry(this.place(middle));
+    this.#whole = bounds;
+    if (place.every(Number.isFinite)) this.#bring(place, middle);
+  }
+
+  focus(place, radius) {
+    this.zoom(Math.min(this.width, this.height) / (2 * radius * this.scale));
+    this.#bring(place, [this.width / 2, this.height / 2]);
+  }
+
+  // Wires the zoom buttons, which `part` finds by their ids.
+  obey(part) {
+    Object.entries({ closer: "+", farther: "-", reset: "0" }).forEach(([id, key]) => (part(id).onclick = () => this.press(key)));
   }
 
   pixel([x, y]) {
@@ -75,7 +95,7 @@ export class Camera {
     const factor = { "+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP }[key];
     if (pan) this.pan(...pan);
     else if (factor) this.zoom(factor);
-    else if (key === "0") [this.#zoom, this.#shift] = [1, [0, 0]];
+    else if (key === "0") [this.#zoom, this.#shift, this.#bounds] = [1, [0, 0], this.#whole];
     else return false;
     this.#update();
     return true;

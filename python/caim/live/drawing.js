@@ -1,16 +1,16 @@
 // The plan: the picture, the likelihood, receivers with their rays, and tags.
 
+import { FAMILY, GREEN, GREY, INK, begin, crosses, dot, line, name, paint, pen, roundLength, shade, square, text } from "./pen.js";
+
 const STATE_COLOURS = { disagrees: "#D55E00", silent: "#b3261e", waiting: "#8a93a0" };
-const GREEN = "#007a58", GREY = "#626c7a", FAMILY = "system-ui, sans-serif";
 const CHI_SQUARE_95 = 5.991;
 // With more tags in view, names would hide them.
 const MOST_NAMED = 80;
 // As in page.css.
 const PICTURE_SIDE = 1000;
-const canvas = document.getElementById("plan"), picture = document.getElementById("picture");
-const pen = canvas.getContext("2d");
-// Those of the drawing in progress.
-let camera, written;
+const picture = document.getElementById("picture");
+// That of the drawing in progress.
+let camera;
 
 function along([x, y], degrees, length) {
   const angle = (degrees * Math.PI) / 180;
@@ -23,41 +23,6 @@ export function placeOf(track, [[x0, x1], [y0, y1]], turn = 0, share = 0.45) {
   return track.position ?? along([(x0 + x1) / 2, (y0 + y1) / 2], track.bearing + turn, length);
 }
 
-function line(places, colour, width = 1, dashes = []) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
-  pen.setLineDash(dashes);
-  pen.beginPath();
-  places.forEach((place) => pen.lineTo(...camera.pixel(place)));
-  pen.stroke();
-  pen.setLineDash([]);
-}
-
-function paint(fill, outline, width) {
-  Object.assign(pen, { fillStyle: fill, strokeStyle: outline, lineWidth: width });
-  pen.fill();
-  if (width) pen.stroke();
-}
-
-function text(words, x, y, colour) {
-  Object.assign(pen, { fillStyle: colour, strokeStyle: "#ffffffdd", lineWidth: 3 });
-  pen.strokeText(words, x, y);
-  pen.fillText(words, x, y);
-}
-
-// A name goes on the first side of its mark where it covers no other, or else is left out.
-function name(words, [x, y], colour, sides = [-16, 17]) {
-  if (!camera.sees([x, y])) return;
-  const letters = [...words];
-  const shown = letters.length > 20 ? [...letters.slice(0, 9), "…", ...letters.slice(-9)].join("") : words;
-  const half = pen.measureText(shown).width / 2 + 3;
-  x = Math.min(Math.max(x, half), camera.width - half);
-  const isFree = (side) => written.every(([u, v, w]) => Math.abs(u - x) > w + half || Math.abs(v - y - side) > 14);
-  const side = sides.find(isFree);
-  if (side === undefined) return;
-  written.push([x, y + side, half]);
-  text(shown, x, y + side, colour);
-}
-
 // The browser draws it under the canvas, so that an SVG is sharp at any zoom and costs nothing per frame.
 function placePicture({ x: [left, right], y: [bottom, top] }) {
   const [x, y] = camera.pixel([left, top]), scale = camera.scale / PICTURE_SIDE;
@@ -66,35 +31,26 @@ function placePicture({ x: [left, right], y: [bottom, top] }) {
 
 function drawRulers(hasGrid) {
   const [[x0, y1], [x1, y0]] = [camera.place([0, 0]), camera.place([camera.width, camera.height])];
-  const least = 56 / camera.scale;
-  const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(least))).find((s) => s >= least);
+  const step = roundLength(56), [size, unit] = step < 1000 ? [1, "m"] : [1000, "km"];
   const ticks = (low, high) =>
     Array.from({ length: Math.floor(high / step) - Math.ceil(low / step) + 1 }, (_, n) =>
       Number(((Math.ceil(low / step) + n) * step).toPrecision(12)));
   Object.assign(pen, { font: `11px ${FAMILY}`, textAlign: "left" });
   for (const y of ticks(y0 + 30 / camera.scale, y1)) {
     line([[x0, y], [hasGrid ? x1 : x0 + 4 / camera.scale, y]], hasGrid ? "#00000014" : GREY);
-    text(`${y}`, 7, camera.pixel([0, y])[1], GREY);
+    text(`${y / size}`, 7, camera.pixel([0, y])[1], GREY);
   }
   pen.textAlign = "center";
   for (const x of ticks(x0, x1)) {
     line([[x, y0], [x, hasGrid ? y1 : y0 + 4 / camera.scale]], hasGrid ? "#00000014" : GREY);
-    text(`${x} m`, camera.pixel([x, 0])[0], camera.height - 12, GREY);
+    text(`${x / size} ${unit}`, camera.pixel([x, 0])[0], camera.height - 12, GREY);
   }
 }
 
-function drawRegion({ region: [[x0, x1], [y0, y1]], map, picture: hasPicture }) {
+function drawRegion({ region, map, picture: hasPicture }) {
+  const [[x0, x1], [y0, y1]] = region;
   line([[x0, y0], [x1, y0], [x1, y1], [x0, y1], [x0, y0]], "#8a93a0", 1, hasPicture ? [2, 4] : []);
-  if (!map) return;
-  const [columns, rows] = map.shape, image = new ImageData(columns, rows);
-  [...atob(map.shades)].forEach((shade, cell) => {
-    const pixel = (rows - 1 - (cell % rows)) * columns + Math.floor(cell / rows);
-    image.data.set([0, 114, 178, 0.45 * shade.charCodeAt(0)], 4 * pixel);
-  });
-  const sheet = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
-  sheet.getContext("2d").putImageData(image, 0, 0);
-  pen.imageSmoothingQuality = "high";
-  pen.drawImage(sheet, ...camera.pixel([x0, y1]), camera.scale * (x1 - x0), camera.scale * (y1 - y0));
+  if (map) shade(map, region);
 }
 
 // Rays end a little past the tags, so that many receivers do not cover the plan with them.
@@ -108,12 +64,10 @@ function drawRays(array, targets) {
 }
 
 function drawArray({ position, orientation, tilt, state }) {
-  const colour = STATE_COLOURS[state] ?? GREEN, [x, y] = camera.pixel(position);
+  const colour = STATE_COLOURS[state] ?? GREEN;
   const facing = (18 * Math.cos((tilt * Math.PI) / 180)) / camera.scale;
   line([position, along(position, orientation, facing)], colour, 3);
-  pen.beginPath();
-  pen.roundRect(x - 7, y - 7, 14, 14, 3);
-  paint(colour, "white", 2);
+  square(camera.pixel(position), colour);
 }
 
 function ellipse([x, y], [[a, b], [, d]]) {
@@ -143,23 +97,13 @@ function drawCourse(track, bounds, isPicked) {
   paint(`${colour}14`, colour, 0);
 }
 
-function drawTag({ colour, silent }, pixel, radius) {
-  pen.beginPath();
-  pen.arc(...pixel, radius, 0, 2 * Math.PI);
-  if (silent) paint("white", colour, radius / 3);
-  else paint(colour, "white", radius > 3 ? radius / 3 : 0);
-}
-
 // `listed` are the tracks that the search leaves, and `picked` is one track or none.
 export function draw(view, state, listed, picked) {
-  [camera, written] = [view, []];
-  const ratio = window.devicePixelRatio, { bounds } = state;
-  [canvas.width, canvas.height] = [ratio * camera.width, ratio * camera.height];
-  pen.scale(ratio, ratio);
-  Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
+  begin((camera = view));
+  const { bounds } = state;
   if (state.picture) placePicture(state.picture);
   if (state.region) drawRegion(state);
-  drawRulers(picture.hidden);
+  drawRulers(picture.hidden && !state.tiles);
 
   const others = listed.filter((track) => track !== picked)
     .map((track) => [track, camera.pixel(placeOf(track, bounds))])
@@ -168,14 +112,11 @@ export function draw(view, state, listed, picked) {
   pen.globalAlpha = state.silent || picked?.silent ? 0.35 : 1;
   state.arrays.filter((array) => array.rays.length).forEach((array) => drawRays(array, targets));
   pen.globalAlpha = picked ? 0.6 : 1;
-  for (const [x, y] of state.truth) {
-    const arm = 4 / camera.scale;
-    [arm, -arm].forEach((rise) => line([[x - arm, y - rise], [x + arm, y + rise]], "#c99700", 2));
-  }
+  crosses(state.truth);
   const isSparse = others.length <= MOST_NAMED;
   if (isSparse) others.forEach(([track]) => drawCourse(track, bounds, false));
   const radius = Math.min(Math.max(Math.sqrt((camera.width * camera.height) / others.length) / 7, 1.5), 6.5);
-  others.forEach(([track, pixel]) => drawTag(track, pixel, radius));
+  others.forEach(([track, pixel]) => dot(pixel, radius, track.colour, track.silent));
   pen.globalAlpha = 1;
   state.arrays.forEach(drawArray);
 
@@ -183,12 +124,12 @@ export function draw(view, state, listed, picked) {
   if (picked) {
     const pixel = camera.pixel(placeOf(picked, bounds));
     drawCourse(picked, bounds, true);
-    drawTag(picked, pixel, 8);
-    name(picked.title, pixel, "#1d2430", [-19]);
+    dot(pixel, 8, picked.colour, picked.silent);
+    name(picked.title, pixel, INK, [-19]);
   }
   for (const { name: words, position, orientation, state: own } of state.arrays) {
     const sides = Math.sin((orientation * Math.PI) / 180) > 0.3 ? [17, -16] : [-16, 17];
     name(words, camera.pixel(position), STATE_COLOURS[own] ?? GREEN, sides);
   }
-  if (isSparse) others.forEach(([track, pixel]) => name(track.title, pixel, picked || track.silent ? GREY : "#1d2430"));
+  if (isSparse) others.forEach(([track, pixel]) => name(track.title, pixel, picked || track.silent ? GREY : INK));
 }

@@ -62,7 +62,7 @@ def evidence_of(
             answers = locate_sources(*inputs, region=region, count=count, calibration=calibration)
             if count == 1:
                 found = likelihood_map(*inputs, region=region, calibration=calibration)
-                shades = _shades(found.log_likelihood)
+                shades = shades_of(found.log_likelihood.max(axis=2))
         return Evidence(answers, shades)
     return Evidence()
 
@@ -73,9 +73,8 @@ def _distance(answer: Fix | Estimate, point: Any) -> float:
     return abs(wrap_angle(answer.bearing - point.bearing))
 
 
-def _shades(logs: Floats) -> dict[str, Any]:
-    """The log-likelihood from above as bytes, y varying fastest."""
-    plan = logs.max(axis=2)
+def shades_of(plan: Floats) -> dict[str, Any]:
+    """An (X, Y) log-likelihood as bytes, y varying fastest."""
     for axis, count in enumerate(plan.shape):
         plan = np.maximum.reduceat(plan, np.arange(0, count, -(-count // MAP_CELLS)), axis=axis)
     shares = 1 + (plan - plan.max()) / MAP_RANGE

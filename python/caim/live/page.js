@@ -2,7 +2,9 @@
 
 import { Camera } from "./camera.js";
 import { draw, placeOf } from "./drawing.js";
+import { follow, wake } from "./link.js";
 import { part, scrollToRow, showArrays, showPicked, showStatus, showTags } from "./panel.js";
+import { drawTiles } from "./tiles.js";
 
 // After Okabe and Ito's colours, which colour-blind readers can tell apart. Green is for receivers.
 const COLOURS = ["#D55E00", "#0072B2", "#CC79A7", "#E69F00", "#333333", "#56B4E9", "#785EF0"];
@@ -12,7 +14,7 @@ const MOST_COLOURED = 30;
 const REACH = 24;
 const order = new Intl.Collator(undefined, { numeric: true });
 let state = null, listed = [], wanted = null, colours = new Map(), coloured = 0;
-let isDue = false, hasPicture = false, note = "", wake = () => {};
+let isDue = false, hasPicture = false, note = "", mapNote = "";
 
 const camera = new Camera(part("plan"), redraw, pickAt);
 const pickedTrack = () => state.tracks.find((track) => track.label === state.picked);
@@ -27,8 +29,9 @@ function redraw() {
       state.tracks.forEach((track) => (track.colour = COLOURS[track === picked ? 0 : 1]));
     }
     showArrays(state.arrays);
-    showPicked(picked, state.arrays, state.tracks.length > 1);
-    showTags(state.tracks, listed, picked);
+    showPicked(picked, state, state.tracks.length > 1);
+    showTags(state, listed, picked);
+    mapNote = drawTiles(camera, state, redraw);
     draw(camera, state, listed, picked);
   });
 }
@@ -51,7 +54,7 @@ function pick(track) {
   state.arrays.forEach((array) => (array.rays = []));
   if (track) {
     camera.reveal(placeOf(track, state.bounds));
-    showPicked(track, state.arrays, true);
+    showPicked(track, state, true);
     scrollToRow(listed.indexOf(track));
   }
   redraw();
@@ -91,7 +94,7 @@ part("rows").onclick = ({ target }) => {
   pick(listed.find((track) => track.label === label && label !== wanted));
 };
 part("unpick").onclick = () => pick(null);
-Object.entries({ closer: "+", farther: "-", reset: "0" }).forEach(([id, key]) => (part(id).onclick = () => camera.press(key)));
+camera.obey(part);
 document.onkeydown = (event) => {
   const { key, target } = event, isTyping = target === part("search");
   if (event.ctrlKey || event.metaKey || event.altKey) return;
@@ -106,18 +109,11 @@ document.onkeydown = (event) => {
   event.preventDefault();
 };
 
-// Each request waits for the last, so a slow viewer only sees fewer frames. Many tags are asked for less often.
-for (;;) {
-  const asked = wanted, query = asked === null ? "" : `?${new URLSearchParams({ tag: asked })}`;
-  const fresh = await fetch(`state${query}`, { signal: AbortSignal.timeout(20000) })
-    .then((reply) => reply.json()).catch(() => null);
-  if (asked !== wanted) continue;
-  showStatus(fresh, note);
+follow(() => wanted, (fresh) => {
+  showStatus(fresh, note || mapNote);
   if (fresh) take(fresh);
   // The next run may have another picture.
   else hasPicture = false;
-  await new Promise((resolve) => {
-    wake = resolve;
-    setTimeout(resolve, fresh && !document.hidden ? 80 + fresh.tracks.length / 5 : 1000);
-  });
-}
+  // Many tags are asked for less often.
+  return fresh && 80 + fresh.tracks.length / 5;
+});

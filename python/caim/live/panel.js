@@ -1,16 +1,30 @@
 // The status, the receivers and the list of tags. Names are users' text, so they only ever become textContent.
 
+import { placeText } from "./earth.js";
+
 // As in page.css.
 const ROW_HEIGHT = 48;
 export const part = (id) => document.getElementById(id);
-const counted = (number) => number.toLocaleString("en");
+export const OFFLINE = "Not connected: caim has stopped. Trying again";
+export const counted = (number) => number.toLocaleString("en");
 
 // Writing what is there already would undo a selection, and make screen readers repeat it.
-function write(element, text) {
+export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-function span(seconds) {
+// Gives a box one child for each item. Children are reused, so that a click outlasts a refresh.
+export function fill(box, items, make, show) {
+  while (box.children.length > items.length) box.lastChild.remove();
+  items.forEach((item, index) => show(box.children[index] ?? box.appendChild(make()), item, index));
+}
+
+export function showAlert(alert) {
+  write(part("alert"), alert);
+  part("alert").hidden = !alert;
+}
+
+export function span(seconds) {
   const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([n]) => seconds >= 2 * n) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${unit}`;
 }
@@ -19,7 +33,8 @@ function lastHeard({ age, silent }) {
   return silent ? `silent ${span(age)}` : age < 1 ? "now" : `${span(age)} ago`;
 }
 
-function where({ position, bearing }, digits) {
+function where({ position, bearing }, digits, origin) {
+  if (position && origin) return placeText(position, origin, digits + 4);
   return position ? `${position[0].toFixed(digits)}, ${position[1].toFixed(digits)} m` : `${bearing.toFixed(1)}°`;
 }
 
@@ -31,7 +46,7 @@ function pace(track) {
 
 // `state` is null while there is no connection, and `note` is a lesser trouble of the page's own.
 export function showStatus(state, note) {
-  let [status, alert] = ["Not connected", "Not connected: caim has stopped. Trying again"];
+  let [status, alert] = ["Not connected", OFFLINE];
   if (state) {
     const rate = `${state.rate < 10 ? state.rate.toFixed(1) : counted(Math.round(state.rate))} updates a second`;
     status = state.ended ? "The captures have ended" : state.age === null || state.silent ? "Waiting for packets" : rate;
@@ -39,15 +54,12 @@ export function showStatus(state, note) {
     alert = state.silent ? `No packets for ${span(state.age)}` : note;
   }
   write(part("status"), status);
-  write(part("alert"), alert);
-  part("alert").hidden = !alert;
+  showAlert(alert);
 }
 
 export function showArrays(arrays) {
-  const list = part("arrays"), isHeard = ({ state }) => state !== "silent" && state !== "waiting";
-  while (list.children.length > arrays.length) list.lastChild.remove();
-  arrays.forEach((array, index) => {
-    const item = list.children[index] ?? list.appendChild(document.createElement("li"));
+  const isHeard = ({ state }) => state !== "silent" && state !== "waiting";
+  fill(part("arrays"), arrays, () => document.createElement("li"), (item, array) => {
     const trouble = { silent: ` silent ${span(array.age)}`, waiting: " waiting" }[array.state] ?? "";
     Object.assign(item, { className: array.state, title: `${array.name}: ${array.state}` });
     // The marks keep a right-to-left name from reordering what follows it.
@@ -58,8 +70,8 @@ export function showArrays(arrays) {
   part("heard").classList.toggle("trouble", heard < arrays.length);
 }
 
-// Only the rows in view exist, and they are reused, so that a click outlasts a refresh.
-export function showTags(tracks, listed, picked) {
+// Only the rows in view exist.
+export function showTags({ tracks, origin }, listed, picked) {
   const [box, rows] = [part("tracks"), part("rows")], silent = tracks.filter((track) => track.silent).length;
   write(part("count"), `${listed.length < tracks.length ? `${counted(listed.length)} of ` : ""}${counted(tracks.length)}`);
   write(part("silent"), `${counted(silent)} silent`);
@@ -69,16 +81,14 @@ export function showTags(tracks, listed, picked) {
   const first = Math.max(Math.min(Math.floor(box.scrollTop / ROW_HEIGHT), listed.length - fitting), 0);
   const shown = listed.slice(first, first + fitting);
   Object.assign(rows.style, { height: `${listed.length * ROW_HEIGHT}px`, paddingTop: `${first * ROW_HEIGHT}px` });
-  while (rows.children.length > shown.length) rows.lastChild.remove();
-  shown.forEach((track, index) => {
-    const row = rows.children[index] ?? rows.appendChild(part("row").content.firstElementChild.cloneNode(true));
+  fill(rows, shown, () => part("row").content.firstElementChild.cloneNode(true), (row, track, index) => {
     const [mark, ...cells] = row.children;
     Object.assign(row, {
       label: track.label, className: track.silent ? "silent" : "", ariaSelected: `${track === picked}`,
       ariaSetSize: listed.length, ariaPosInSet: first + index + 1,
     });
     mark.style.color = track.colour;
-    const texts = [track.title, lastHeard(track), track.name ? track.label : where(track, 1), pace(track)];
+    const texts = [track.title, lastHeard(track), track.name ? track.label : where(track, 1, origin), pace(track)];
     cells.forEach((cell, n) => write(cell, texts[n]));
   });
 }
@@ -88,14 +98,14 @@ export function scrollToRow(index) {
   box.scrollTop = Math.min(Math.max(box.scrollTop, top + ROW_HEIGHT - box.clientHeight), top);
 }
 
-export function showPicked(track, arrays, canLetGo) {
+export function showPicked(track, { arrays, origin }, canLetGo) {
   part("picked").hidden = !track;
   if (!track) return;
   part("unpick").hidden = !canLetGo;
   const rays = arrays.flatMap((array) => array.rays), agreeing = rays.filter((ray) => ray.agrees).length;
-  const spread = track.position ? `${track.std.toFixed(2)} m` : `${track.std.toFixed(1)}°`;
+  const spread = track.position ? `${track.std.toFixed(track.std < 10 ? 2 : 0)} m` : `${track.std.toFixed(1)}°`;
   const lines = [
-    [`${where(track, 2)} ± ${spread}`, pace(track)],
+    [`${where(track, 2, origin)} ± ${spread}`, pace(track)],
     [track.silent ? lastHeard(track) : `heard ${lastHeard(track)}`, rays.length && `${agreeing} of ${rays.length} rays agree`],
   ];
   write(part("picked-name"), track.title);

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from caim.errors import require, warn
-from caim.live.view import View
+from caim.live.base import BaseView
 
 if not TYPE_CHECKING:
     require("tornado", "live", "The live page")
@@ -26,12 +26,15 @@ LOOK_EVERY, PATIENCE = 0.01, 30.0
 STATE_SHARE = 0.1
 # Seconds. It keeps a cost that comes once, such as preparing a site, from stalling the page.
 LONGEST_REST = 2.0
+_SCRIPTS = "camera|drawing|earth|hunt|hunt_drawing|link|page|panel|pen|tiles"
 _KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 # For a picture that is opened as a page of its own: it runs nothing, and loads nothing.
 _PICTURE_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'; img-src 'self' data:"
+)
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "connect-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -39,7 +42,7 @@ _HEADERS = {
 
 
 @contextmanager
-def serving(view: View, address: str) -> Iterator[str]:
+def serving(view: BaseView, address: str) -> Iterator[str]:
     """Serve on "[HOST:]PORT", and yield the page's URL. Port 0 takes a free one."""
     host, port = _split(address)
     try:
@@ -55,7 +58,7 @@ def serving(view: View, address: str) -> Iterator[str]:
         warn(f"anyone who can reach {host} can see the tracks: the page has no password")
         names |= {socket.gethostname().lower(), f"{socket.gethostname().lower()}.local"}
     routes: list[Any] = [(r"/state", _State), (r"/rows", _Rows), (r"/plan", _Plan)]
-    routes.append((r"/(|page\.css|(?:page|camera|drawing|panel)\.js)", _File))
+    routes.append((rf"/(|page\.css|(?:{_SCRIPTS})\.js)", _File))
     application = web.Application(
         routes,
         view=view,
@@ -104,6 +107,8 @@ class _Handler(web.RequestHandler):
     def set_default_headers(self) -> None:
         for name, value in _HEADERS.items():
             self.set_header(name, value)
+        tiles = self.settings["view"].tiles
+        self.set_header("Content-Security-Policy", _POLICY + (f" {tiles.server}" if tiles else ""))
 
     def prepare(self) -> None:
         """Another site's name, pointed at this machine, must not get the tracks."""
@@ -116,7 +121,7 @@ class _Handler(web.RequestHandler):
 
 class _File(_Handler):
     def get(self, path: str) -> None:
-        name = path or "page.html"
+        name = path or self.settings["view"].page
         self.set_header("Content-Type", f"{_KINDS[name.partition('.')[2]]}; charset=utf-8")
         self.write(files("caim.live").joinpath(name).read_bytes())
 

@@ -2,12 +2,10 @@
 
 import json
 import math
-import threading
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,15 +13,18 @@ import numpy as np
 from caim._types import Floats
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike, as_calibration
+from caim.earth import Origin
+from caim.live.base import KEPT_ROWS, BaseView
 from caim.live.evidence import Evidence, evidence_of
 from caim.live.tags import Pulse, Tag
+from caim.live.tiles import Tiles
 from caim.observations import Frequency
 from caim.picture import Picture
 from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
 from caim.tracking.points import Point
 
-KEPT_ROWS, MOST_TAGS = 2000, 10_000
+MOST_TAGS = 10_000
 # Samples are large, so only the tags heard last keep their frame. Angles are kept for all.
 MOST_SAMPLED_FRAMES = 256
 # With more tags than this, only the picked one's trail is sent.
@@ -39,21 +40,24 @@ class _Frame:
     evidence: Evidence | None = None
 
 
-class View:
-    """The latest state of a run, and its latest rows. Any thread may call its methods.
+class View(BaseView):
+    """The latest state of a run of trackers.
 
     Args:
         arrays, region, calibration: As the trackers have them.
         picture: The floor plan. It is read and checked at once.
         names: Gives a label's name, or "".
         count: The sources in a frame without a label; None if the data decide.
+        origin: Where the site's metres lie on the Earth. Tags then show latitude and longitude.
+        tiles: A map to lie under the site. It needs an origin.
 
     Attributes:
         count: As given.
         counts: Gives the packets so far, as {"used": ..., "dropped": ...}.
         truth: (K, 3) where the sources are, in a simulation.
-        plan: The picture's content and media type, if there is one.
     """
+
+    page = "page.html"
 
     def __init__(
         self,
@@ -64,14 +68,20 @@ class View:
         names: Callable[[str], str] | None = None,
         calibration: CalibrationLike = None,
         count: int | None = 1,
+        origin: Origin | None = None,
+        tiles: Tiles | None = None,
     ) -> None:
+        super().__init__(tiles)
+        if tiles and not origin:
+            raise ValueError(
+                "map tiles need to know where the site is on the Earth; give its places as "
+                "latitude and longitude, or leave the tiles out"
+            )
         self._arrays, self._region, self._names = arrays, region, names
         self._calibration = as_calibration(calibration)
         self._mounted = as_mounted(arrays, self._calibration)
-        self._layout = _layout(self._mounted, region, picture)
+        self._layout = _layout(self._mounted, region, picture) | self._ground(origin)
         self._most_frames = MOST_TAGS if all(a.is_locator for a in arrays) else MOST_SAMPLED_FRAMES
-        self._lock = threading.Lock()
-        self._rows: deque[dict[str, Any]] = deque(maxlen=KEPT_ROWS)
         self._updates: deque[float] = deque(maxlen=KEPT_ROWS)
         # Both have the one heard last at the end.
         self._tags: OrderedDict[str, Tag] = OrderedDict()
@@ -79,7 +89,6 @@ class View:
         self._unlabelled: set[str] = set()
         self._heard = [-math.inf] * len(arrays)
         self._pulse: Pulse | None = None
-        self._offered, self.has_ended = 0, False
         self.count, self.plan = count, picture.read() if picture else None
         self.counts: Callable[[], dict[str, int]] = lambda: {"used": 0, "dropped": 0}
         self.truth: Floats | None = None
@@ -128,22 +137,6 @@ class View:
         for ended in self._unlabelled - labels:
             self._tags.pop(ended, None)
         self._unlabelled = labels
-
-    def offer(self, row: dict[str, Any]) -> None:
-        """Add a row to the stream."""
-        with self._lock:
-            self._rows.append(row)
-            self._offered += 1
-
-    def end(self) -> None:
-        """Note that no more frames will come."""
-        self.has_ended = True
-
-    def rows_from(self, number: int) -> tuple[list[dict[str, Any]], int]:
-        """The rows from this number on that are still kept, and the number of the next."""
-        with self._lock:
-            fresh = list(islice(reversed(self._rows), self._offered - number))
-            return fresh[::-1], self._offered
 
     def state(self, picked: str | None = None) -> str:
         """All that the page draws, as JSON, with the rays and the likelihood of one label."""

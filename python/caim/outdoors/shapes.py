@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from caim._types import Flags, Floats
-from caim.earth import FARTHEST
+from caim._types import Flags, Floats, Integers
+from caim.earth import FARTHEST, Origin
 from caim.geometry import azimuth_of, direction
 from caim.outdoors.fix import OutdoorFix
 from caim.results import CHI_SQUARE_95
@@ -16,6 +17,8 @@ from caim.results import CHI_SQUARE_95
 LEAST_REACH, STANDING = 2000.0, 30.0
 # Rays end a little past the fix, so that it shows where they cross.
 OVERSHOOT = 1.15
+# The corners along a wedge's side, which bends on a map.
+WEDGE_STEPS = 12
 
 
 def ellipse(centre: Floats, covariance: Floats) -> Floats:
@@ -58,7 +61,7 @@ def outline(fix: OutdoorFix) -> Floats:
     half = np.clip(np.nan_to_num(math.sqrt(CHI_SQUARE_95[1]) * fix.bearing_std, nan=90), 0.05, 90)
     bearings = azimuth_of(fix.position - fix.viewpoint) + np.linspace(-half, half, 25)
     arc = reach(fix) * direction(bearings)[:, :2]
-    edge = np.linspace(0, 1, 12, endpoint=False)[:, None]
+    edge = np.linspace(0, 1, WEDGE_STEPS, endpoint=False)[:, None]
     return fix.viewpoint + np.vstack([edge * arc[0], arc, edge[::-1] * arc[-1]])
 
 
@@ -72,6 +75,21 @@ def rays(fix: OutdoorFix, most: int, latest: int | None = None) -> tuple[Floats,
     else:
         lengths = np.full(len(legs), reach(fix) / 2)
     return segments(starts, fix.rays[legs], lengths), fix.agree[legs] & fix.detected
+
+
+def owned_rays(
+    sources: Sequence[OutdoorFix], most: int, latest: int | None = None
+) -> tuple[Floats, Integers]:
+    """The same for one signal's sources, with the index of the one that each ray hears, or -1."""
+    each = [rays(fix, most, latest) for fix in sources]
+    heard = {start.tobytes() for ends, agree in each for start in ends[agree, 0]}
+    stray = [
+        ray
+        for ray, agrees in zip(*each[0], strict=True)
+        if not agrees and (len(sources) == 1 or ray[0].tobytes() not in heard)
+    ]
+    groups = [np.reshape(stray, (-1, 2, 2)), *(ends[agree] for ends, agree in each)]
+    return np.vstack(groups), np.repeat(np.arange(len(groups)) - 1, list(map(len, groups)))
 
 
 def segments(starts: Floats, bearings: Floats, lengths: Floats) -> Floats:
@@ -96,3 +114,45 @@ def by_signal(fixes: Sequence[OutdoorFix]) -> dict[str, list[OutdoorFix]]:
     for fix in fixes:
         groups.setdefault(signal_name(fix), []).append(fix)
     return groups
+
+
+def extent(fixes: Sequence[OutdoorFix]) -> Floats:
+    """(2, 2) the limits in x and y round the routes and the answers of one signal's sources.
+
+    An ellipse that is far longer than the routes is cut off, lest they shrink to a dot.
+    """
+    parts = [part for fix in fixes for part in (fix.legs, *fix.routes.values())]
+    for fix in fixes:
+        if is_placed(fix):
+            near = (outline(fix) - fix.position).clip(-reach(fix) / 2, reach(fix) / 2)
+            parts += [fix.position + near, *fix.ambiguities]
+        else:
+            parts += [outline(fix), rays(fix, len(fix.rays))[0][:, 1]]
+    points = np.vstack(parts)
+    return around(points, 0.06, STANDING)
+
+
+def around(points: Floats, share: float, least: float = 0.0) -> Floats:
+    """(2, 2) limits round points, with a margin of a share of the longer side, or `least`."""
+    margin = max(share * np.ptp(points, axis=0).max(), least)
+    return np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def likelihood(fix: OutdoorFix, box: Floats, cells: int) -> Floats:
+    """(X, Y) the log-likelihood below its peak in a box, with so many cells on the longer side."""
+    sides = np.ptp(box, axis=1)
+    counts = np.ceil(cells * sides / sides.max()).astype(int)
+    x, y = (box[n, 0] + (np.arange(counts[n]) + 0.5) * sides[n] / counts[n] for n in (0, 1))
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+    logs = fix.log_likelihood(points, float(sides.max() / cells)).reshape(counts)
+    return logs - logs.max()
+
+
+def carried(points: Floats, old: Origin | None, new: Origin | None) -> Floats:
+    """(N, 2) points in another plane; none if that is out of reach."""
+    if old == new:
+        return points
+    with suppress(ValueError):
+        if old and new:
+            return new.points(old.places(points))
+    return np.empty((0, 2))

@@ -75,8 +75,7 @@ def floor_plan(
     for axes in views:
         for number, each in enumerate(detected):
             _mark(axes, listed, each, None if alone else number)
-        if len(truths):
-            axes.plot(*truths.T, "*", color="gold", mec="black", ms=11, label="truth", zorder=3)
+        draw_truth(axes, truths)
     draw_legend(plan)
     return figure
 
@@ -85,16 +84,11 @@ def _shade(
     plan: Any, zoom: Any, mapped: Callable[..., LikelihoodMap], fix: Fix, truths: Floats
 ) -> None:
     """Draw the log-likelihood over the floor, and round the fix."""
-    from matplotlib import colormaps, colors
-
     x, y, z = fix.position
     shown = np.vstack([ellipse(fix.position, fix.covariance), truths, [x, y]])
     reach = 1.5 * np.nanmax(np.abs(shown - [x, y])) or np.ptp(fix.region[:2], axis=1).max() / 30
     floor = Region(np.vstack([fix.region[:2], [z, z]]))
-    # Clear where the source is unlikely, so that a picture shows through.
-    blues = colormaps["Blues"](np.linspace(0.3, 1, 256))
-    blues[:, 3] = np.linspace(0, 0.75, 256)
-    style: dict[str, Any] = {"cmap": colors.ListedColormap(blues), "vmax": 0, "origin": "lower"}
+    style = likelihood_style()
     for axes, box in ((plan, floor), (zoom, floor.around(fix.position, reach))):
         step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
         logs = mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
@@ -108,6 +102,21 @@ def _shade(
     scale = zoom.inset_axes([0, -0.26, 1, 0.04])
     label = "log-likelihood, from the peak"
     plan.figure.colorbar(image, cax=scale, location="bottom", label=label)
+
+
+def likelihood_style() -> dict[str, Any]:
+    """For `imshow`: clear where the source is unlikely, so that a picture shows through."""
+    from matplotlib import colormaps, colors
+
+    blues = colormaps["Blues"](np.linspace(0.3, 1, 256))
+    blues[:, 3] = np.linspace(0, 0.75, 256)
+    return {"cmap": colors.ListedColormap(blues), "vmax": 0, "origin": "lower"}
+
+
+def draw_truth(axes: Any, truths: Floats, size: float = 11) -> None:
+    """Mark (K, 2) points with stars."""
+    if len(truths):
+        axes.plot(*truths.T, "*", color="gold", mec="black", ms=size, label="truth", zorder=3)
 
 
 def _mark(axes: Any, arrays: Sequence[Array], fix: Fix, number: int | None) -> None:
@@ -247,11 +256,11 @@ def _ray(axes: Any, array: Array, bearing: float, style: str, colour: str, label
     axes.plot(*ends.T, style, color=colour, linewidth=1, label=label)
 
 
-def draw_legend(axes: Any, **font: Any) -> None:
+def draw_legend(*panels: Any, **font: Any) -> None:
     """Put each label once at the foot of the figure, in as many columns as fit."""
-    handles, labels = axes.get_legend_handles_labels()
-    if named := dict(zip(labels, handles, strict=True)):
-        figure, widest = axes.figure.figure, max(map(len, "\n".join(named).splitlines()))
+    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
+    if named := {label: handle for own in entries for handle, label in own}:
+        figure, widest = panels[0].figure.figure, max(map(len, "\n".join(named).splitlines()))
         # About so many letters fill an inch, and a column's mark takes the room of eight.
         columns = min(len(named), int(13 * figure.get_figwidth() / (widest + 8)))
         place = {"loc": "outside lower center", "ncols": columns, "frameon": False}
