@@ -218,8 +218,8 @@ def seconds_of(times: Any) -> Floats:
 
 def span_text(seconds: Floats) -> str:
     """From the earliest to the latest, as dates if they look like Unix time."""
-    ends = [float(seconds.min()), float(seconds.max())]
-    if not _DATES[0] < ends[0] <= ends[1] < _DATES[1]:
-        return "{:.14g} to {:.14g} s".format(*np.round(ends, 3))
-    first, last = (datetime(1970, 1, 1) + timedelta(seconds=round(own)) for own in ends)
-    return f"{first} to {last.time() if last.date() == first.date() else last} UTC"
+    ends = np.unique([seconds.min(), seconds.max()]).round(3).tolist()
+    if not _DATES[0] < ends[0] <= ends[-1] < _DATES[1]:
+        return " to ".join(f"{own:.14g}" for own in ends) + " s"
+    first, *others = (str(datetime(1970, 1, 1) + timedelta(seconds=round(own))) for own in ends)
+    return " to ".join([first, *(own.removeprefix(first[:11]) for own in others)]) + " UTC"

@@ -16,17 +16,26 @@ def add_options(parser: ArgumentParser) -> None:
     )
     source.add_argument("--silabs", type=Path, metavar="JSON", help="Silicon Labs' site file")
     source.add_argument("--example", action="store_true", help="also write simulated captures")
+    parser.add_argument(
+        "--route", type=Path, metavar="FILE", help="the GPX or CSV track of arrays that move"
+    )
 
 
 def run(arguments: Namespace) -> None:
     """Write a site file, and with --example captures for it."""
+    from caim.io.routes import read_route
     from caim.site import example_tags, locators, template
 
     path, captures = arguments.file, arguments.captures or []
+    if arguments.route:
+        if arguments.example or arguments.silabs:
+            raise ValueError("--route goes with --captures; leave out --example and --silabs")
+        read_route(arguments.route)
     names: tuple[str, ...] = (*template.EXAMPLE_FILES, *template.WALK_FILES, template.WALK_SITE)
     names += example_tags.TAG_FILES
     examples = [path.parent / name for name in names * arguments.example]
-    check_outputs(site=path, inputs=[*captures, arguments.silabs], force=arguments.force)
+    inputs = [*captures, arguments.silabs, arguments.route]
+    check_outputs(site=path, inputs=inputs, force=arguments.force)
     for file in examples:
         if file.exists() and not arguments.force:
             raise FileExistsError(f"{file} exists; choose another folder, or pass --force")
@@ -36,7 +45,7 @@ def run(arguments: Namespace) -> None:
         write_text(path, text)
         say(f"wrote {path}; enter the region and the broker, then run: caim track {path} --serve")
         return
-    text = template.site_text(path.parent, captures)
+    text = template.site_text(path.parent, captures, arguments.route)
     if arguments.example:
         template.write_example_captures(path.parent)
         template.write_example_walk(path.parent)

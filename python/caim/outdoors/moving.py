@@ -48,6 +48,7 @@ MOST_AZIMUTHS = 6
 _USUAL = 0.75
 # Those about one frame's echoes and sources are settled by the whole log.
 _PASSING = ("no direct path", "the arrays", "the data hold")
+NO_HEADINGS = "its route has no headings, and does not move enough to show a course; add headings"
 # A route, (N, 3) a pose for each frame, (3,) one for all, or None for the array's own position.
 Way = Route | ArrayLike | None
 
@@ -289,9 +290,7 @@ def _station(
     is_placed = np.isfinite(places).all(axis=1)
     is_posed = is_placed & np.isfinite(headings)
     if is_placed.any() and not is_posed.any():
-        raise ValueError(
-            "its route has no headings, and does not move enough to show a course; add headings"
-        )
+        raise ValueError(NO_HEADINGS)
     is_heard = np.array([bool(line.peaks) for line in lines])
     notes = [] if way is None or is_geographic else _unit_notes(places[is_posed])
     if lost := int((~is_posed).sum()):

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from caim.channel.walk import Walk, simulate_walk
 from caim.errors import warn
 from caim.geometry import SPEED_OF_LIGHT
 from caim.io.reading import format_of, head_of, read
-from caim.site import locators
+from caim.site import locators, outdoors
 from caim.site.model import VERSION
 
 CARRIER = 5.32e9
@@ -72,6 +74,9 @@ _OPTIONAL = """\
 # clock_offset = 0.0  # seconds to add to the timestamps
 # read = { axes = "packet,antenna,subcarrier", bandwidth = 20e6 }  # options of caim.read
 """
+_WAV = """\
+# read = { speed = 343 }  # for microphones; for pairs of I and Q, give the carrier instead
+"""
 _TAIL = """
 # caim calibrate --window 0.2 takes the captures above as a walk round the room. Known places may
 # join the walk or replace it: a table for each position (or bearing), a capture for each array.
@@ -81,12 +86,18 @@ _TAIL = """
 """
 
 
-def site_text(folder: Path, captures: Sequence[Path] = ()) -> str:
+def site_text(folder: Path, captures: Sequence[Path] = (), route: Path | None = None) -> str:
     """A site file for this folder, with what the captures reveal filled in."""
+    formats = [format_of(head_of(file)) if file.exists() else None for file in captures]
+    if route or "heimdall" in formats:
+        entries = _outdoor_entries(folder, captures or [folder / EXAMPLE_FILES[0]])
+        return outdoors.site_text(
+            entries, Path(_as_named(route, folder)).as_posix() if route else None
+        )
     files = [_as_named(file, folder) for file in captures] or list(EXAMPLE_FILES)
-    if captures and all(f.is_file() and format_of(head_of(f)) == "angles" for f in captures):
+    if set(formats) == {"angles"}:
         return _locator_text(dict(zip(files, captures, strict=True)))
-    facts = [_facts(file) for file in captures] or [(_COUNT, None)] * len(files)
+    facts = [_facts([file]) for file in captures] or [(_COUNT, None)] * len(files)
     text = _HEAD
     for index, (file, (count, carrier)) in enumerate(zip(files, facts, strict=True)):
         position, orientation = _MOUNTS[index % len(_MOUNTS)]
@@ -103,8 +114,31 @@ def site_text(folder: Path, captures: Sequence[Path] = ()) -> str:
         for key, value in values.items():
             remark = f"  # {_HELP[key]}" if key in _HELP and index == 0 else ""
             text += f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}\n"
+        text += _WAV * (carrier is None and formats[index : index + 1] == ["wav"])
         text += _OPTIONAL * (index == 0)
     return text + _TAIL.format(files=", ".join(f'"ref1-ap{n + 1}.dat"' for n in range(len(files))))
+
+
+def _outdoor_entries(folder: Path, captures: Sequence[Path]) -> list[dict[str, Any]]:
+    """Each array's capture and layout. A KrakenSDR writes PREFIX_n.iqf for each frame."""
+    recordings: dict[str, list[Path]] = {}
+    for file in captures:
+        recordings.setdefault(re.sub(r"(?i)_\d+\.iqf$", "", str(file)), []).append(file)
+    entries = []
+    for number, files in enumerate(recordings.values(), 1):
+        names = [Path(_as_named(file, folder)).as_posix() for file in files]
+        kind = format_of(head_of(files[0])) if files[0].exists() else None
+        layout: dict[str, Any] = {"layout": "locator"}
+        if kind != "angles":
+            count, carrier = _facts(files) if files[0].exists() else (_COUNT, None)
+            length = SPEED_OF_LIGHT / (carrier or CARRIER)
+            layout = {"layout": "line", "count": count, "spacing": round(length / 2, 4)}
+            if kind == "heimdall":
+                layout = {"layout": "kraken", "radius": round(length / 3, 3)}
+                layout |= {"count": count} if carrier and count != 5 else {}
+        capture = names if len(names) > 1 else names[0]
+        entries.append({"name": f"array{number}", "capture": capture} | layout)
+    return entries
 
 
 def _locator_text(logs: dict[str, Path]) -> str:
@@ -177,12 +211,12 @@ def _as_named(file: Path, folder: Path) -> str:
     return str(file) if elsewhere else os.path.relpath(file, folder)
 
 
-def _facts(file: Path) -> tuple[int, float | None]:
+def _facts(files: Sequence[Path]) -> tuple[int, float | None]:
     """A capture's antenna count and carrier, or the example's where it needs options to open."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            capture = read(file, packets=(0, 1))
+            capture = read(list(files) if len(files) > 1 else files[0], packets=(0, 1))
     except ValueError as error:
         warn(f"{error}. Its entry in the site file has example values")
         return _COUNT, None

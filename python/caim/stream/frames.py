@@ -9,6 +9,10 @@ from caim.stream.recording import Recording
 MATCHES = ("timestamp", "start", "sequence", "order")
 
 
+class NoTimesError(ValueError):
+    """A capture lacks the timestamps that are needed."""
+
+
 @dataclass(frozen=True)
 class Windowing:
     """A window's length in seconds or in packets, and what pairs the packets; None for the data.

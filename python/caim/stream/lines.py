@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from caim._types import Floats
 from caim.bearing_log import BearingLog
 from caim.outdoors.moving import Reading, log_of
-from caim.stream.frames import Frame, Windowing
+from caim.stream.frames import Frame, NoTimesError, Windowing
 from caim.stream.recording import Recording
 
 # Seconds. A car covers a few metres in one window.
@@ -34,7 +35,7 @@ def bearing_log(
 ) -> BearingLog:
     """A line for each array in each window. Arrays without a route stand, and tags are labels."""
     log = log_of(
-        site.arrays, _readings(site, frames), site.routes or [None] * len(site.arrays),
+        site.arrays, _readings(frames), site.routes or [None] * len(site.arrays),
         origin=site.origin, calibration=site.calibration, count=count, seed=seed, workers=workers,
     )  # fmt: skip
     # Frequencies tell signals apart only where all arrays are tuned alike.
@@ -44,16 +45,22 @@ def bearing_log(
     return replace(log, frequencies=np.full(len(log), math.nan))
 
 
-def _readings(site: Recording, frames: Iterable[Frame]) -> Iterator[Reading]:
+def times_of(recording: Recording, index: int) -> Floats:
+    """Those of an array's packets. Only one that stands can do without."""
+    times = recording.captures[index].timestamps
+    if times is None and recording.routes and recording.routes[index]:
+        name = recording.arrays[index].name
+        raise NoTimesError(f"the capture of array {name!r} lacks timestamps; {_NO_TIMES}")
+    return np.full(1, math.nan) if times is None else times
+
+
+def _readings(frames: Iterable[Frame]) -> Iterator[Reading]:
     for number, frame in enumerate(frames):
         own = frame.recording
         for index, (capture, data) in enumerate(zip(own.captures, own.csi, strict=True)):
             if not capture.packets:
                 continue
-            if capture.timestamps is None and site.routes and site.routes[index]:
-                name = site.arrays[index].name
-                raise ValueError(f"the capture of array {name!r} lacks timestamps; {_NO_TIMES}")
-            time = math.nan if capture.timestamps is None else float(capture.timestamps.mean())
+            time = float(times_of(own, index).mean())
             carrier = (capture.packet_frequency is None and capture.carrier) or math.nan
             label = frame.transmitter or ""
             yield Reading(index, number, time, label, data, own.frequency[index], carrier)

@@ -11,7 +11,7 @@ from caim.io.capture import Capture
 from caim.stream.clocks import SAME_PACKET, period_of
 from caim.stream.cutting import MOST_OVERTAKEN
 from caim.stream.finished import Finished
-from caim.stream.frames import Frame, Windowing
+from caim.stream.frames import Frame, NoTimesError, Windowing
 from caim.stream.ledger import UNFINISHED, Ledger
 from caim.stream.offsets import Offsets
 from caim.stream.pairing import Pairing
@@ -148,7 +148,7 @@ class Feed:
         if needs_numbers and numbers_of(piece) is None:
             raise ValueError(f"{lacks} sequence numbers; match by timestamp, start or order")
         if piece.timestamps is None and not pairing.by_number:
-            raise ValueError(f"{lacks} timestamps; {windowing.without_times}")
+            raise NoTimesError(f"{lacks} timestamps; {windowing.without_times}")
 
     def _safe(self, source: Source, pairing: Pairing, by_address: bool) -> float:
         """Up to where on the axis all of a source's packets have been read."""

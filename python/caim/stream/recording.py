@@ -22,6 +22,7 @@ from caim.region import RegionLike
 from caim.route import Route
 from caim.scene import Scene
 from caim.site.model import Receiver, Site, Source, files_of, load_site
+from caim.site.places import region_round
 from caim.stream.reports import angles_of
 
 
@@ -42,6 +43,7 @@ class Recording:
             the latitude and longitude of a position's x and y.
         routes: If any array moves, each one's `Route` or None, as `caim.locate_moving` takes them.
             Such an array's position and orientation are its mounting on the vehicle.
+        moment: The time at which moving arrays were where `arrays` has them, if they are posed.
     """
 
     arrays: tuple[Array, ...]
@@ -56,6 +58,7 @@ class Recording:
     is_mixed: bool = False
     origin: Origin | None = None
     routes: tuple[Route | None, ...] = ()
+    moment: float | None = None
 
     @property
     def csi(self) -> list[Any]:
@@ -75,6 +78,13 @@ class Recording:
         return [
             c.frequency if c.packet_frequency is None else c.packet_frequency for c in self.captures
         ]
+
+    def with_region(self) -> "Recording":
+        """With a region round the arrays, if they stand apart on the Earth and there is none."""
+        is_open = self.origin and self.region is None and self.moment is None
+        if not is_open or len(self.arrays) < 2:
+            return self
+        return replace(self, region=region_round(self.arrays))
 
     def name_of(self, tag: str) -> str:
         """A tag's name, however its address is spelled; empty if it has none."""

@@ -15,6 +15,7 @@ from caim.io.capture import Capture, joined_packets, kind_of, with_packets
 from caim.io.reading import read
 from caim.site.model import Receiver, Site, Source
 from caim.stream.finished import Finished
+from caim.stream.moments import at_one_moment
 from caim.stream.recording import Recording, calibrated, no_packets, scene_or_site, unread, wired
 from caim.stream.site_sources import Inputs
 from caim.stream.survey import codes_of
@@ -39,7 +40,7 @@ def read_site(path: StrPath, *, calibrate: bool = True) -> Recording:
         >>> [csi.shape for csi in read_site("scene.npz").csi][0]
         (8, 1, 6)
     """
-    return whole_of(load_inputs(path, calibrate=calibrate))
+    return _with_captures(load_inputs(path, calibrate=calibrate))
 
 
 def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:
@@ -52,7 +53,12 @@ def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:
 
 
 def whole_of(inputs: Inputs) -> Recording:
-    """With the captures of one transmitter."""
+    """The captures of one transmitter as one frame, which is a short one if an array moves."""
+    whole = _with_captures(inputs)
+    return at_one_moment(whole) if whole.routes else whole
+
+
+def _with_captures(inputs: Inputs) -> Recording:
     if (site := inputs.described) is None:
         return inputs.site
     captures = recording_of(site, [receiver.capture for receiver in site.receivers]).captures

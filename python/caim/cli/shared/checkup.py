@@ -50,7 +50,7 @@ class Checkup:
 
 def check_site(whole: Recording) -> Checkup:
     """Estimate from each array and from all, and try other conventions on those that disagree."""
-    recording = whole.thinned(CHECKED_PACKETS)
+    recording = whole.thinned(CHECKED_PACKETS).with_region()
     together = _solved(recording)
     alone = [
         _solved(recording, index) if np.isfinite(angle) else None

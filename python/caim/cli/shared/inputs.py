@@ -13,7 +13,6 @@ from caim.cli import say
 from caim.cli.shared.checkup import uncalibrated_note
 from caim.cli.shared.output import check_outputs, check_plot
 from caim.estimation.options import as_source_count
-from caim.site.places import region_round
 from caim.stream.frames import Frame, Windowing
 from caim.stream.ledger import UNFINISHED
 from caim.stream.live import LiveFeed
@@ -60,13 +59,11 @@ def region_of(arguments: Namespace, inputs: Inputs, other_way: str = "") -> Any:
         if len(limits) not in {4, 5, 6}:
             raise ValueError("--region takes x0 x1 y0 y1, then optionally z or z0 z1")
         return [limits[:2], limits[2:4], *([(limits[4], limits[-1])] if limits[4:] else [])]
-    if inputs.site.region is None and inputs.site.origin and len(inputs.site.arrays) > 1:
-        return region_round(inputs.site.arrays)
-    if inputs.site.region is None:
+    if (region := inputs.site.with_region().region) is None:
         raise ValueError(
             f"{arguments.file} has no region; add one, or pass --region X0 X1 Y0 Y1{other_way}"
         )
-    return inputs.site.region
+    return region
 
 
 def is_endless(arguments: Namespace, inputs: Inputs) -> bool:

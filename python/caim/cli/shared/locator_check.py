@@ -15,6 +15,7 @@ from caim.stream.frames import Frame, Windowing
 from caim.stream.recorded import Feed
 from caim.stream.recording import Recording
 from caim.stream.site_sources import Inputs
+from caim.stream.whole import whole_of
 
 _WINDOW, _READ_WINDOWS, _TRIED_WINDOWS = 0.5, 5000, 60
 # Mirroring is advised if it lessens the rays' misses by so many standard errors, and by this share.
@@ -23,6 +24,10 @@ _SURE, _GAIN, _LEAST_WINDOWS = 3.0, 0.15, 8
 
 def fullest_windows(inputs: Inputs) -> list[Frame]:
     """Some of the first windows that the most arrays heard, spread over time and tags."""
+    if inputs.site.routes:
+        whole = whole_of(inputs)
+        return [Frame(whole.moment or 0.0, whole.moment, None, whole)]
+    inputs = replace(inputs, site=inputs.site.with_region())
     try:
         frames = _first_windows(inputs, Windowing(_WINDOW))
     except ValueError:

@@ -8,6 +8,7 @@ import numpy as np
 from caim.earth import Origin
 from caim.geometry import from_compass, wrap_angle
 from caim.results import Estimate, Fix
+from caim.route import span_text
 from caim.scene import true_angles
 from caim.site.places import north_among
 from caim.stream.recording import Recording
@@ -60,6 +61,15 @@ def described_all(results: Sequence[Result], recording: Recording) -> str:
 
 def answer(result: Result, recording: Recording) -> list[str]:
     """The lines that give the bearing or position."""
+    if recording.moment is None:
+        return _answer(result, recording)
+    moment = (
+        f"moment    {span_text(np.array([recording.moment]))}; caim locate uses the whole route"
+    )
+    return [moment, *_answer(result, recording)]
+
+
+def _answer(result: Result, recording: Recording) -> list[str]:
     if not result.detected:
         return ["no detection: noise alone could explain these data"]
     truth, spread = recording.truth, f" +/- {result.std:.2g}" if np.isfinite(result.std) else ""
