@@ -2,18 +2,36 @@
 
 from argparse import ArgumentParser, Namespace
 
-from caim.cli.shared.options import POSITION_METHODS, add_region, add_solving
+from caim.cli.shared.options import (
+    POSITION_METHODS,
+    add_outdoors,
+    add_region,
+    add_serve,
+    add_solving,
+)
 
 
 def add_options(parser: ArgumentParser) -> None:
-    add_solving(parser, POSITION_METHODS)
+    add_solving(parser, POSITION_METHODS, takes_logs=True)
     add_region(parser)
+    add_serve(parser)
+    add_outdoors(parser)
 
 
 def run(arguments: Namespace) -> None:
     """Print the positions, whole or in windows."""
+    from caim.cli.shared.hunting_options import are_logs, check_on_earth, refuse
+
+    if are_logs(arguments):
+        from caim.cli.shared.hunting import locate_in_logs
+
+        locate_in_logs(arguments)
+        return
     from caim.cli.shared.inputs import checked_inputs, region_of
     from caim.cli.shared.solving import solve_and_print
 
     inputs = checked_inputs(arguments)
+    why = "shows logs and routes here, and caim track shows a site's arrays"
+    refuse(arguments, ("serve", "tiles", "tiles_credit"), why)
+    check_on_earth(arguments, inputs.site.origin is not None)
     solve_and_print(arguments, inputs, {"region": region_of(arguments, inputs)})

@@ -33,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("init", "write a commented site file"),
         ("check", "hold a site file against its captures, and draw it"),
         ("estimate", "the bearing of a far source"),
-        ("locate", "the position of a near source"),
+        ("locate", "the position of a source, from a site file or from logs of bearings"),
         ("track", "follow moving sources, in recorded or live captures"),
         ("calibrate", "fit the arrays to a walk, or to known places"),
         ("simulate", "write a simulated scene"),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from caim._text import preview
 
 _PROBE_BYTES = 2**16
+_RESULT_SUFFIXES = (".csv", ".json", ".jsonl", ".ndjson", ".txt", ".md", ".geojson")
 # The first line of each result, as a table, CSV or JSON, holds all the words of one entry.
 _RESULT_WORDS = (
     "detected std",
@@ -17,15 +18,17 @@ _RESULT_WORDS = (
     "method median",
     "method setting",
     "time label std",
+    "std ellipse lines",
     "paper evaluation reproduced",
 )
+_OUR_MAP = b'{"type": "FeatureCollection", "generator": "caim"'
 # These formats do not name the program that drew them.
 _PHOTO_MARKS = (b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"RIFF")
 _PHOTO_SUFFIXES = (".jpg", ".jpeg", ".tiff", ".webp")
 # Other programs would fail to open what caim wrote under one of these.
 FOREIGN_SUFFIXES = re.compile(
     r"\.(xls[xmb]?|od[st]|numbers|docx?|pptx?|rtf|parquet|feather|arrow|mat|npy|h5|hdf5?|nc"
-    r"|pkl|pickle|db|sqlite3?|xml|ya?ml|geojson|kml|gpx|zip|gz|bz2|xz|zst|tar|7z|pcap(ng)?|bmp|py)"
+    r"|pkl|pickle|db|sqlite3?|xml|ya?ml|kml|gpx|zip|gz|bz2|xz|zst|tar|7z|pcap(ng)?|bmp|py)"
 )
 
 
@@ -47,6 +50,8 @@ def _marked(mark: bytes) -> Callable[[Path], bool]:
 
 
 def _is_result(path: Path) -> bool:
+    if _head(path).startswith(_OUR_MAP):
+        return True
     line = preview(_head(path)).partition("\n")[0]
     words = set(re.findall("[a-z]+", line))
     is_stored = line.startswith('{"format"')
@@ -64,7 +69,7 @@ def _is_figure(path: Path) -> bool:
 
 
 KINDS = {
-    "result": Kind("result", (".csv", ".json", ".jsonl", ".ndjson", ".txt", ".md"), _is_result),
+    "result": Kind("result", _RESULT_SUFFIXES, _is_result),
     "figure": Kind("figure", (".png", ".svg", ".pdf", ".eps", *_PHOTO_SUFFIXES), _is_figure),
     "scene": Kind("scene", (".npz",), _marked(b"caim-scene")),
     "calibration": Kind("calibration", (".json",), _marked(b'"caim-calibration"')),

@@ -1,6 +1,7 @@
 """Options that several commands have. Values are checked where they are used."""
 
 import argparse
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -35,11 +36,12 @@ def add_progress(group: Any) -> None:
     group.add_argument("--progress", action=action, help="show a bar (on a terminal)")
 
 
-def add_output(parser: ArgumentParser) -> None:
+def add_output(parser: ArgumentParser, has_places: bool = False) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("-o", "--output", type=Path, metavar="FILE", help="its suffix sets the form")
     form = group.add_mutually_exclusive_group()
-    form.add_argument("--format", choices=("table", "csv", "json"), help="(table)")
+    forms = ("table", "csv", "json", *["geojson"] * has_places)
+    form.add_argument("--format", choices=forms, help="(table)")
     for name, meaning in (("json", "one JSON object a line"), ("csv", "one row a result")):
         form.add_argument(
             f"--{name}", dest="format", action="store_const", const=name, help=meaning
@@ -52,12 +54,23 @@ def add_region(parser: ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="M",
-        help="x0 x1 y0 y1, then optionally z or z0 z1; in place of the file's region",
+        help="x0 x1 y0 y1, then optionally z or z0 z1; in place of the file's region. For logs "
+        "in degrees: south north west east",
     )
 
 
-def add_input(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help=_INPUT)
+def _file_or_url(text: str) -> Path | str:
+    """A URL stays text, since a path would lose one of its slashes."""
+    return text if re.match("(?i)https?://", text) else Path(text)
+
+
+def add_input(parser: ArgumentParser, takes_logs: bool = False) -> None:
+    if takes_logs:
+        logs = "a KrakenSDR's log or URL, a table of bearings, or - for a log on standard input"
+        parser.add_argument("file", type=_file_or_url, help=f"{_INPUT}; or {logs}")
+        parser.add_argument("more", type=_file_or_url, nargs="*", default=[], help="further logs")
+    else:
+        parser.add_argument("file", type=Path, help=_INPUT)
     parser.add_argument(
         "--sources",
         metavar="N|auto",
@@ -67,7 +80,21 @@ def add_input(parser: ArgumentParser) -> None:
     parser.add_argument("--calibration", type=Path, metavar="FILE", help="in place of the site's")
     parser.add_argument("--seed", type=int, default=0, help="of the annealer (0)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result")
-    add_output(parser)
+    add_output(parser, has_places=takes_logs)
+
+
+def add_outdoors(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("outdoors", "All but the tiles apply to logs of bearings.")
+    group.add_argument(
+        "--declination", type=float, metavar="DEG", help="of the compass; east is positive"
+    )
+    group.add_argument("--std", type=float, metavar="DEG", help="of bearings that state none")
+    group.add_argument("--zone", help="of UTM places that state none, as in 33N or '56 south'")
+    group.add_argument("--frequency", type=float, metavar="MHZ", help="use only this one's lines")
+    group.add_argument(
+        "--tiles", metavar="URL_TEMPLATE", help="of a map under the page, with {z}, {x} and {y}"
+    )
+    group.add_argument("--tiles-credit", metavar="TEXT", help="whose map that is")
 
 
 def add_windows(parser: ArgumentParser, usual: str) -> Any:
@@ -89,8 +116,8 @@ def add_windows(parser: ArgumentParser, usual: str) -> Any:
     return group
 
 
-def add_solving(parser: ArgumentParser, methods: str) -> None:
-    add_input(parser)
+def add_solving(parser: ArgumentParser, methods: str, takes_logs: bool = False) -> None:
+    add_input(parser, takes_logs)
     parser.add_argument("--method", default="caim", help=f"{methods} (caim)")
     add_windows(parser, "")
 
@@ -101,7 +128,7 @@ def add_serve(group: Any) -> None:
         nargs="?",
         const=USUAL_ADDRESS,
         metavar="[HOST:]PORT",
-        help=f"show the floor plan in a browser ({USUAL_ADDRESS})",
+        help=f"show the floor plan or map in a browser ({USUAL_ADDRESS})",
     )
 
 

@@ -1,5 +1,6 @@
 """Where a command's results and figures go."""
 
+import json
 import os
 import sys
 from argparse import Namespace
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from caim.picture import Picture
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json"}
+_SUFFIXES |= {".geojson": "geojson"}
 
 
 def check_outputs(
@@ -92,7 +94,21 @@ def check_plot(path: Path | None, picture: "Picture | None" = None) -> None:
 def format_of(arguments: Namespace) -> str:
     """The form asked for, or else the one that the output's name implies."""
     suffix = arguments.output.suffix.lower() if arguments.output else ""
-    return arguments.format or _SUFFIXES.get(suffix, "table")
+    form = arguments.format or _SUFFIXES.get(suffix, "table")
+    if suffix == ".geojson" and form != "geojson":
+        raise ValueError(f"{arguments.output} would be no GeoJSON as {form}; leave out the format")
+    if form == "geojson" and arguments.command not in {"locate", "track"}:
+        raise ValueError(
+            f"GeoJSON holds places, and caim {arguments.command} gives none; "
+            "end the name in .csv or .json"
+        )
+    return form
+
+
+def geojson_text(collection: dict[str, Any]) -> str:
+    """With the mark by which a later run knows that it may replace the file."""
+    marked = {"type": collection["type"], "generator": "caim"} | collection
+    return json.dumps(marked, allow_nan=False)
 
 
 def emit(text: str, path: Path | None) -> None:

@@ -4,8 +4,10 @@ import json
 import os
 import shutil
 import sys
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
 from types import TracebackType
 from typing import Any, TextIO
@@ -15,9 +17,12 @@ from tqdm import tqdm
 from caim._files import is_stream
 from caim.cli import say
 from caim.cli.shared import reports
+from caim.cli.shared.output import emit, geojson_text
 from caim.tables import csv_line, text_line
 
-NUMBER_WIDTH = 7
+NUMBER_WIDTH, DEGREES_WIDTH = 7, 11
+# Beyond so many rows, GeoJSON keeps every other one of each label.
+MOST_MAPPED = 100_000
 
 
 class Rows:
@@ -26,7 +31,7 @@ class Rows:
     An earlier file stays as it is until the run has ended well. The rows wait beside it meanwhile.
 
     Args:
-        form: "table", "csv" or "json".
+        form: "table", "csv" or "json"; or "geojson", which is one text and is written at the end.
         path: None for standard output.
         is_endless: Ctrl-C is how the run ends well.
     """
@@ -36,6 +41,7 @@ class Rows:
         self._stream: TextIO | None = None
         self._partial: Path | None = None
         self._widths: list[int] = []
+        self._mapped: list[dict[str, Any]] = []
         self.count = 0
 
     def __enter__(self) -> "Rows":
@@ -44,13 +50,16 @@ class Rows:
     def __exit__(
         self, kind: type[BaseException] | None, _: object, __: TracebackType | None
     ) -> None:
+        has_ended = kind is None or (self._is_endless and kind is KeyboardInterrupt)
+        if self.form == "geojson" and has_ended:
+            emit(_map_of(self._mapped), self._path)
         if self._path is None or self._stream is None:
             return
         with suppress(OSError):
             os.fsync(self._stream.fileno())
         with suppress(OSError):
             self._stream.close()
-        if kind is None or (self._is_endless and kind is KeyboardInterrupt):
+        if has_ended:
             if self._partial:
                 self._partial.replace(self._path.resolve())
             say(f"wrote {self._path}")
@@ -60,6 +69,9 @@ class Rows:
 
     def write(self, row: dict[str, Any]) -> None:
         """Write one row whole, after the header if it is the first."""
+        if self.form == "geojson":
+            self._map(row)
+            return
         text, stream = self._text(row), self._stream or self._open()
         try:
             if stream is sys.stdout and stream.isatty():
@@ -73,6 +85,17 @@ class Rows:
             name = str(self._partial or self._path)
             raise OSError(error.errno, f"cannot be written ({error.strerror})", name) from None
         self.count += 1
+
+    def _map(self, row: dict[str, Any]) -> None:
+        if not self.count:
+            # Rows without places are refused now, and not when the run has ended.
+            _map_of([row])
+        self._mapped.append(row)
+        self.count += 1
+        if len(self._mapped) > MOST_MAPPED:
+            turns = defaultdict[object, Iterator[bool]](lambda: cycle((True, False)))
+            kept = [own for own in reversed(self._mapped) if next(turns[own.get("label")])]
+            self._mapped = kept[MOST_MAPPED * 3 // 4 :: -1]
 
     def _text(self, row: dict[str, Any]) -> str:
         if self.form == "json":
@@ -104,7 +127,15 @@ class Rows:
         return self._stream
 
 
+def _map_of(rows: list[dict[str, Any]]) -> str:
+    from caim.outdoors.geojson import track_features
+
+    return geojson_text(track_features(rows))
+
+
 def _width(key: str, first: str, value: object) -> int:
+    if key in {"latitude", "longitude", "easting", "northing"}:
+        return DEGREES_WIDTH
     if key in {"start", "time"}:
         return -max(len(first.partition(".")[0]) + 7, len(key))
     if isinstance(value, str | bool):

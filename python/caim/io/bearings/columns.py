@@ -36,10 +36,9 @@ _NAMES = {
 }
 _WORDS = {role: names.split() for role, names in _NAMES.items()}
 # Words that may stand round a name, as in "Observer latitude (deg)".
-_REMARKS = set(
-    "observer obs station stn receiver rx gps compass magnetic mag true grid coord coordinate "
-    "decimal wgs84 in m metres meters deg degree degrees dd rad radians mil mils gon s ms hz khz "
-    "mhz utc".split()
+_REMARKS = re.compile(
+    "observer|obs|station|stn|receiver|rx|gps|compass|mag(netic)?|true|grid|coord(inate)?|decimal"
+    "|wgs84|in|m|metres|meters|deg(rees?)?|dd|rad(ians)?|mils?|gon|m?s|[km]?hz|utc"
 )
 _DEGREES = {"rad": math.degrees(1), "radians": math.degrees(1), "mil": 0.05625, "mils": 0.05625}
 _DEGREES |= {"gon": 0.9}
@@ -126,5 +125,5 @@ def _words(name: str) -> list[str]:
 def _spellings(name: str) -> list[str]:
     """Its letters without what stands in brackets, and then without remarks too."""
     words = _words(re.sub(r"[(\[].*", "", name[:80]))
-    bare = "".join(word for word in words if word not in _REMARKS)
+    bare = "".join(word for word in words if not _REMARKS.fullmatch(word))
     return ["".join(words), bare or "".join(words[:1])]

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import dropwhile
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class KrakenParser:
         self._recent: dict[str, bool] = {}
         self._checks: Counter[str] = Counter()
         self.lost: Counter[str] = Counter()
-        self.has_compass = False
+        self.has_compass = self._has_begun = False
 
     def feed(self, text: str, is_last: bool = False) -> None:
         """Take more text. With `is_last` it ends a file, or a page that may repeat the last one."""
@@ -76,8 +77,11 @@ class KrakenParser:
             if any(mark in text for mark in _RESPELLED):
                 records = list(map(_respelled, records))
             rows = [record.split(",", SPECTRUM) for record in records]
-            # Titles, headers and blank rows begin with no number.
-            rows = [row for row in rows if row[TIME].lstrip()[:1].isdigit()]
+            rows = [row for row in rows if row[TIME].strip() and not row[TIME].startswith("#")]
+            if not self._has_begun:
+                # A title or a header is no damage.
+                rows = list(dropwhile(lambda row: not row[TIME].strip()[0].isdigit(), rows))
+                self._has_begun = bool(rows)
         if rows:
             self._logs += self._logs_of([row + [""] * (SPECTRUM + 1 - len(row)) for row in rows])
 
@@ -103,6 +107,10 @@ class KrakenParser:
                 "counter-clockwise. The spectra are used, so check what wrote the log"
             )
         return notes
+
+    def excuse_damage(self) -> None:
+        """A page that was caught half written is whole at the next request, so nothing is lost."""
+        self.lost[DAMAGED] = 0
 
     def why_empty(self) -> str:
         """The cause and the fix, if no line was taken."""

@@ -56,7 +56,7 @@ class LogParser:
 
     def __init__(self, name: str, stated: Stated) -> None:
         self.name, self._stated, self.count = name, stated, 0
-        self._decoder, self._head = LineDecoder(), ""
+        self._decoder, self._head, self._is_afresh = LineDecoder(), "", False
         self.format: KrakenParser | SheetParser | None = None
 
     def feed(self, data: bytes, is_last: bool = False) -> None:
@@ -64,14 +64,15 @@ class LogParser:
         text = self._decoder.decode(data) if data else ""
         with blaming(self.name):
             if self.format is None:
-                text = self._head = self._head + text
+                text = self._head = ("" if self._is_afresh and text else self._head) + text
+                self._is_afresh &= not data
                 self.format = _parser_for(text[:HEAD_BYTES], is_last, self._stated)
-                if self.format is None and len(text) > HEAD_BYTES:
+                if self.format is None and len(text) > HEAD_BYTES and not is_last:
                     raise ValueError(self.why_empty())
             if self.format is not None:
                 self.format.feed(text, is_last)
         if is_last:
-            self._decoder = LineDecoder()
+            self._decoder, self._is_afresh = LineDecoder(), True
 
     def take(self) -> list[BearingLog]:
         """The lines since the last call."""

@@ -17,6 +17,7 @@ LONGEST_STEP, TOP_SPEED = 300.0, 100.0
 MOST_WILD = 0.2
 # Seconds. A station that stays so long where it jumped to was moved by its owner.
 LONGEST_JUMP = 60.0
+CROWDED_METRES, CROWDED_HERTZ = 50.0, 5e3
 
 
 def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
@@ -41,6 +42,16 @@ def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
         whole.places, whole.headings, whole.azimuths, stations=stations,
         notes=notes, **columns,
     )[~is_wild]  # fmt: skip
+
+
+def thinned(log: BearingLog, count: int) -> BearingLog:
+    """So many lines. Crowded places lose theirs first, so a long stop does not push out a drive."""
+    cells = (on_sphere(log.places) if log.is_geographic else log.places) // CROWDED_METRES
+    keys = np.column_stack([cells, np.nan_to_num(log.frequencies) // CROWDED_HERTZ])
+    _, of_line, crowds = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    ranks = np.random.default_rng(len(log)).random(len(log)) * crowds[of_line.ravel()]
+    ranks[-1] = -1
+    return log[np.sort(np.argsort(ranks)[:count])]
 
 
 def on_sphere(places: Floats) -> Floats:
