@@ -178,9 +178,9 @@ class Route:
             east, north = (came + goes).T
             length = np.hypot(east, north)
             # Both halves must move, or a standing car would face the way that it leaves by.
-            is_moving = length > self._least_chord
+            is_moving, least = length > self._least_chord, np.maximum(length / 2, self._least_chord)
             for half, span in ((came, now - start), (goes, end - now)):
-                is_moving &= 2 * np.hypot(*half.T) * (end - start) >= length * span
+                is_moving &= np.hypot(*half.T) * (end - start) >= least * span
             courses[at[is_moving]] = np.degrees(np.arctan2(east, north))[is_moving]
             at = at[~is_moving]
         stated = self._between(self.courses, seconds)

@@ -28,9 +28,13 @@ def run(arguments: Namespace) -> None:
         locate_in_logs(arguments)
         return
     from caim.cli.shared.inputs import checked_inputs, region_of
+    from caim.cli.shared.site_log import hunt_site, is_hunted
     from caim.cli.shared.solving import solve_and_print
 
     inputs = checked_inputs(arguments)
+    if is_hunted(arguments, inputs):
+        hunt_site(arguments, inputs)
+        return
     why = "shows logs and routes here, and caim track shows a site's arrays"
     refuse(arguments, ("serve", "tiles", "tiles_credit"), why)
     check_on_earth(arguments, inputs.site.origin is not None)

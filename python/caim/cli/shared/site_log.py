@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from contextlib import closing
 
 from caim.bearing_log import BearingLog
+from caim.cli.shared.hunting import hunt_and_print
+from caim.cli.shared.hunting_options import check_on_earth, refuse, tiles_of
 from caim.cli.shared.inputs import (
     is_live,
     noting_calibration,
@@ -29,18 +31,25 @@ def is_hunted(arguments: Namespace, inputs: Inputs) -> bool:
     return bool(site.routes or (site.origin and is_open and arguments.method == "caim"))
 
 
-def log_of(arguments: Namespace, inputs: Inputs) -> BearingLog:
-    """A line for each array in each window."""
+def hunt_site(arguments: Namespace, inputs: Inputs) -> None:
+    """Print the fixes of a site as those of a log."""
+    site = inputs.site
     if is_live(arguments, inputs):
         raise ValueError(
             "a route is matched to finished captures; record the drive first, or follow a "
             "KrakenSDR's own log, which has the places in it"
         )
-    given = {"match": arguments.match, "scheduler": arguments.scheduler}
-    for option, value in (given | {"method": arguments.method != "caim"}).items():
-        if value:
-            where = "takes arrays that stand" if inputs.site.routes else "applies to windows"
-            raise ValueError(f"--{option} {where}; leave it out")
+    if arguments.method != "caim":
+        raise ValueError("--method takes arrays that stand; leave it out")
+    why = "takes arrays that stand" if site.routes else "applies to windows"
+    refuse(arguments, ("match", "scheduler"), why)
+    tiles_of(arguments)
+    check_on_earth(arguments, site.origin is not None)
+    region = None if site.region is None else list(site.region[:2])
+    hunt_and_print(arguments, _log_of(arguments, inputs), origin=site.origin, region=region)
+
+
+def _log_of(arguments: Namespace, inputs: Inputs) -> BearingLog:
     every, least = wants_every_address(arguments, inputs), least_addresses(inputs)
 
     def lines(frames: Iterable[Frame]) -> BearingLog:

@@ -10,6 +10,7 @@ from caim.cli.shared import reports
 from caim.cli.shared.inputs import Sample
 from caim.cli.shared.output import draw
 from caim.cli.shared.rows import Rows
+from caim.live.tiles import Tiles
 from caim.live.view import View
 from caim.stream.frames import Frame
 from caim.stream.recorded import Feed
@@ -27,12 +28,11 @@ def served(
     site: Recording,
     region: Any,
     count: int | None = 1,
-    tiles: Any = None,
+    tiles: Tiles | None = None,
 ) -> View:
     """A view that a server shows until the stack closes."""
     from caim.live.server import serving
 
-    earth: Any = {"origin": site.origin, "tiles": tiles} if site.origin or tiles else {}
     view = View(
         site.arrays,
         region,
@@ -40,7 +40,8 @@ def served(
         names=site.name_of,
         calibration=site.calibration,
         count=count,
-        **earth,
+        origin=site.origin,
+        tiles=tiles,
     )
     say(f"showing the floor plan at {stack.enter_context(serving(view, address))}")
     return view
