@@ -2,6 +2,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from browser import chromium, page  # noqa: F401
 from hypothesis import settings
 
 from caim.cli import main

@@ -42,8 +42,9 @@ function drawStation({ route, stands }) {
 }
 
 function drawSource(source, colour) {
-  line(source.outline, colour, source.has_range ? 2 : 1);
-  paint(`${colour}14`, colour, 0);
+  // A wedge has no rim, as the source may be farther.
+  line(source.outline, source.has_range ? colour : "transparent", 2);
+  paint(`${colour}${source.has_range ? 14 : 30}`, colour, 0);
   if (!source.has_range) return line(source.line, colour, 2.5);
   source.ambiguities.forEach((other) => dot(camera.pixel(other), 6, colour, true));
   dot(camera.pixel(source.position), 5, colour);

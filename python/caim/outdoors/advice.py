@@ -17,7 +17,7 @@ FRESH, NEAR = 150.0, 60.0
 SETTING_OUT = 1000.0
 WAYS, STEPS = 72, 32
 # Metres from the car, of a source whose range is unknown.
-RANGES = np.geomspace(1000, 16_000, 5)
+RANGES = np.geomspace(2000, 32_000, 5)
 
 
 @dataclass(frozen=True, eq=False)

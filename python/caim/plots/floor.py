@@ -92,7 +92,7 @@ def _shade(
     for axes, box in ((plan, floor), (zoom, floor.around(fix.position, reach))):
         step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
         logs = mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
-        style.setdefault("vmin", np.clip(np.median(logs) - logs.max(), -MAP_RANGE, -1))
+        style.setdefault("vmin", faintest(logs))
         image = axes.imshow(logs - logs.max(), extent=box.bounds.ravel(), **style)
         axes.set_anchor("N")
     zoom.set(
@@ -111,6 +111,11 @@ def likelihood_style() -> dict[str, Any]:
     blues = colormaps["Blues"](np.linspace(0.3, 1, 256))
     blues[:, 3] = np.linspace(0, 0.75, 256)
     return {"cmap": colors.ListedColormap(blues), "vmax": 0, "origin": "lower"}
+
+
+def faintest(logs: Floats) -> float:
+    """The log-likelihood, from the peak, at which the colours start. Half a map stays clear."""
+    return np.clip(np.median(logs) - logs.max(), -MAP_RANGE, -1)
 
 
 def draw_truth(axes: Any, truths: Floats, size: float = 11) -> None:

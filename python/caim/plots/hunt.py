@@ -15,7 +15,7 @@ from caim.geometry import wrap_angle
 from caim.outdoors import shapes
 from caim.outdoors.fix import OutdoorFix
 from caim.plots.canvas import COLOURS, GREEN, GREY, RED, new_figure
-from caim.plots.floor import MAP_RANGE, draw_legend, draw_truth, likelihood_style
+from caim.plots.floor import draw_legend, draw_truth, faintest, likelihood_style
 from caim.plots.names import name_labels
 
 MOST_RAYS, MAP_CELLS = 70, 150
@@ -81,7 +81,9 @@ def _large_panels(signals: Signals, truths: Floats) -> Any:
             zoom, reach = figure.add_subplot(cells[index]), 1.6 * fix.ellipse[0]
             near = np.abs(own - fix.position).max(axis=1).min(initial=np.inf)
             reach = max(reach, 1.2 * near) if near < 4 * reach else reach
-            _panel(zoom, sources, fix.position[:, None] + [-reach, reach], own, fix)
+            _panel(
+                zoom, sources, fix.position[:, None] + [-reach, reach], own, fix, image.norm.vmin
+            )
             whose = f"Source {sources.index(fix) + 1}" if len(sources) > 1 else "Detail"
             long, short = map(_length, fix.ellipse[:2])
             zoom.set_title(f"{whose}: 95 % within {long} by {short}", fontsize=9)
@@ -140,6 +142,7 @@ def _panel(
     box: Floats,
     truths: Floats,
     detailed: OutdoorFix | None = None,
+    vmin: float | None = None,
     cells: int = MAP_CELLS,
 ) -> Any:
     """Draw one signal within a box, and return the likelihood's image if there is one."""
@@ -148,7 +151,10 @@ def _panel(
     image, is_alone = None, len(sources) == 1
     if shaded := [detailed] if detailed else [fix for fix in sources if fix.detected]:
         logs = np.max([shapes.likelihood(fix, box, cells) for fix in shaded], axis=0).T
-        style = likelihood_style() | {"vmin": -MAP_RANGE, "interpolation": "bilinear"}
+        style = likelihood_style() | {
+            "vmin": faintest(logs) if vmin is None else vmin,
+            "interpolation": "bilinear",
+        }
         image = axes.imshow(logs, extent=box.ravel(), **style)
     colours = [_SOURCE_COLOURS[n % len(_SOURCE_COLOURS)] for n in range(len(sources))]
     ends, owners = shapes.owned_rays(sources, MOST_RAYS)
