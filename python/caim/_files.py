@@ -23,7 +23,7 @@ def check_writable(path: StrPath) -> None:
 
 def is_stream(path: StrPath) -> bool:
     """Whether the name is that of a device or pipe, which is written to and never replaced."""
-    return Path(path).exists() and not Path(path).is_file()
+    return Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir())
 
 
 @contextmanager

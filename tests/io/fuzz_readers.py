@@ -38,12 +38,13 @@ def main(copies, paths):
     warnings.simplefilter("ignore", CaimWarning)
     for path in paths:
         # A SigMF file needs its partner, so each file is damaged in place.
-        data, name = path.read_bytes(), read(path).format
+        options = {"speed": 343} if path.stem == "sound" else {}
+        data, name = path.read_bytes(), read(path, **options).format
         for seed in range(copies):
             path.write_bytes(damaged(data, seed))
             print(path.name, seed, end=" ", flush=True)
             try:
-                capture = read(path, format=name if seed % 3 else None)
+                capture = read(path, format=name if seed % 3 else None, **options)
             except ValueError as error:
                 if path.stem not in str(error):
                     raise

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import wave
 
 import numpy as np
 
@@ -191,6 +192,35 @@ def sigmf(base, samples, datatype="cf32_le", segments=({"core:frequency": 915e6}
     path = base.with_suffix(".sigmf-meta")
     path.write_text(json.dumps(metadata, indent=1))
     return path
+
+
+def heimdall(samples, end=1_700_000_000_000, **changes):
+    """A frame of (channels, samples), packed as the firmware's C struct is, with its padding."""
+    fields = {"kind": 0, "carrier": 433_000_000, "rate": 2_400_000, "overdrive": 0} | changes
+    flags = fields.get("flags", (1, 1, 6, 0))
+    header = struct.pack(
+        "II16sIIIQQQIQIIQIII32I4I192II",
+        *(0x2BF7B95A, fields["kind"], b"kraken5", 0, len(samples), 0, fields["carrier"]),
+        *(2_400_000, fields["rate"], samples.shape[1], end, 1, 1, 0, 3, 32, fields["overdrive"]),
+        *([157] * 32 + list(flags) + [0] * 192 + [7]),
+    )
+    return header + samples.astype("<c8").tobytes()
+
+
+def wav(path, channels, rate=48_000, chunks=b""):
+    """Write (channels, samples) of 16 bits with the standard library, and chunks before them."""
+    with wave.open(str(path), "wb") as file:
+        file.setparams((len(channels), 2, rate, 0, "NONE", ""))
+        file.writeframes(np.round(channels.T).astype("<i2").tobytes())
+    data = path.read_bytes()
+    size = struct.pack("<I", len(data) + len(chunks) - 8)
+    path.write_bytes(data[:4] + size + data[8:36] + chunks + data[36:])
+    return path
+
+
+def auxi(carrier):
+    date = (2024, 3, 2, 5, 14, 9, 30, 0)
+    return b"auxi" + struct.pack("<I8H8H9I96x", 164, *date, *date, carrier, *[0] * 8)
 
 
 def matlab_v73(path, **arrays):

@@ -55,6 +55,15 @@ def test_numpy_csv_and_sigmf(tmp_path):
     assert_survives(160, list(tmp_path.iterdir()))
 
 
+def test_heimdall_and_wav(tmp_path):
+    frames = [make.heimdall(make.counts(5, 40), kind=kind) for kind in (0, 3, 0)]
+    (tmp_path / "joined.iqf").write_bytes(b"".join(frames))
+    (tmp_path / "single_0.iqf").write_bytes(frames[0] + bytes(500))
+    make.wav(tmp_path / "radio.wav", make.counts(4, 100).real, chunks=make.auxi(433_000_000))
+    make.wav(tmp_path / "sound.wav", make.counts(1, 1500).real * [[1], [2], [3]], rate=8000)
+    assert_survives(120, list(tmp_path.iterdir()))
+
+
 def test_matlab_and_hdf5(tmp_path):
     h5py = pytest.importorskip("h5py")
     savemat(tmp_path / "old.mat", {"csi": CSI})

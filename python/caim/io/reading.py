@@ -23,6 +23,7 @@ from caim.io.formats import (
     esp32,
     feitcsi,
     hdf5,
+    heimdall,
     intel,
     json_lines,
     matlab,
@@ -31,6 +32,7 @@ from caim.io.formats import (
     picoscenes,
     raw_iq,
     sigmf,
+    wav,
 )
 from caim.io.frequencies import with_carrier
 from caim.io.request import OPTIONS, Request, checked_request
@@ -59,6 +61,8 @@ _FORMATS = {
     "hdf5": _Format(hdf5.recognise, hdf5.read, _ARRAY),
     "nexmon": _Format(nexmon.recognise, nexmon.read, (*_WIFI, "chip")),
     "picoscenes": _Format(picoscenes.recognise, picoscenes.read, _WIFI),
+    "heimdall": _Format(heimdall.recognise, heimdall.read, (*_SDR, "antennas")),
+    "wav": _Format(wav.recognise, wav.read, (*_SDR, "antennas", "speed")),
     "sigmf": _Format(sigmf.recognise, sigmf.read, (*_SDR, "annotation")),
     "feitcsi": _Format(feitcsi.recognise, feitcsi.read, _WIFI),
     "atheros": _Format(atheros.recognise, atheros.read, _WIFI),
@@ -84,10 +88,27 @@ _ALIASES = {
     "tsv": "csv",
     "json": "jsonl",
     "iq": "raw",
+    "iqf": "heimdall",
+    "kraken": "heimdall",
+    "wave": "wav",
     "ublox": "angles",
 }
 _SHEETS = re.compile(rb"xl/|\[Content_Types\]|opendocument\.spreadsheet|\.iwa")
-_COMPRESSED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
+_COMPRESSED = (
+    b"PK\x03\x04",
+    b"\x1f\x8b\x08",
+    b"BZh",
+    b"\xfd7zXZ",
+    b"\x28\xb5\x2f\xfd",
+    b"7z\xbc\xaf",
+)
+# FLAC, Ogg, MP3, AIFF, Core Audio, Sun, Wave64, big-endian WAV and MPEG-4.
+_OTHER_AUDIO = re.compile(
+    rb"fLaC|OggS|ID3[\2-\4]|FORM....AIF|caff|\.snd|riff\.\x91|RIFX|....ftyp", re.DOTALL
+)
+# Those that can come in several files.
+_STREAMS = ("raw", "wav", "heimdall")
+_SUFFIXES = {".iqf": "heimdall", ".wav": "wav"}
 
 
 def read(
@@ -96,7 +117,8 @@ def read(
     """Read a capture file as antennas x subcarriers x packets.
 
     Args:
-        path: The file; for raw IQ, also a list with one for each channel.
+        path: The file. For raw IQ and WAV, also a list with one for each channel; for Heimdall
+            frames, a list or a folder.
         format: One of `FORMATS`; by default it is recognised from the content.
         **options: Those that apply to the format, as docs/files.md lists.
 
@@ -122,9 +144,11 @@ def read(
         pattern, slot, polarisations: For a log of raw Bluetooth packets, as in
             `caim.bluetooth_snapshots`.
         datatype: Marks the file as raw IQ, such as "cf32", "ci16" or "cu8".
-        rate: Samples a second, of raw IQ or SigMF.
-        remove_dc: Whether to subtract each channel's mean; the default for raw IQ.
-        band: `(low, high)` in hertz, absolute or from the carrier, to keep of raw IQ or SigMF.
+        rate: Samples a second, of IQ samples or sound.
+        remove_dc: Whether to subtract each channel's mean; the default for raw IQ and WAV.
+        band: `(low, high)` in hertz to keep: of IQ samples, absolute or from the carrier, or of
+            sound.
+        speed: Of sound, in metres a second. It marks a WAV file's channels as microphones.
         annotation: The index or label of a SigMF annotation, whose time and band are kept.
 
     Returns:
@@ -140,17 +164,19 @@ def read(
         (3, 30, 100)
     """
     name = None if format is None else _named(format)
-    name = name or ("raw" if options.get("datatype") is not None else None)
-    several = name == "raw" and isinstance(path, list | tuple) and path
-    file, *more = (_checked_path(each, name) for each in several or [path])
+    is_typed, is_forced = options.get("datatype") is not None, name == "raw"
+    file, *more = _checked_paths(path, name or ("raw" if is_typed else None))
     if name in {None, "csv"}:
         refuse_workbook(file, head_of(file))
-    name = name or _recognised(file)
+    name = name or (_typed([file, *more]) if is_typed else _recognised(file))
+    if isinstance(path, list | tuple) and name not in _STREAMS:
+        raise _not_one_file(path)
     # A broker's log may hold both angles and samples.
     name = "jsonl" if name == "angles" and options.get("pattern") is not None else name
     given = {choose(key, OPTIONS, f"option for {file}:"): value for key, value in options.items()}
     given = {key: value for key, value in given.items() if value is not None}
     reader = _FORMATS[name]
+    is_overruled = is_typed and name in {"wav", "heimdall"} and bool(given.pop("datatype"))
     for key in given:
         if key not in reader.options:
             raise ValueError(
@@ -158,6 +184,10 @@ def read(
                 f"which takes {', '.join(reader.options)}"
             )
     request = replace(checked_request(file, given), more_paths=tuple(more))
+    if is_overruled:
+        request.note(f"its {name} header states the type of its samples; leave out datatype")
+    elif is_forced and (known := _header_of(file)):
+        request.note(f"it seems to be in the {known} format, whose header is read as samples")
     # Damaged samples become infinity or NaN, which the estimators drop with their own warning.
     with np.errstate(all="ignore"):
         capture = snapshots_of(request, reader.read(request))
@@ -173,21 +203,36 @@ def read(
     return replace(capture, format=name, notes=tuple(request.notes))
 
 
-def _checked_path(path: object, format: str | None = None) -> Path:
+def _checked_paths(path: Any, format: str | None) -> list[Path]:
+    if not (isinstance(path, list | tuple) and path):
+        return [_checked_path(path, format)]
+    if any(isinstance(each, str | os.PathLike) and Path(each).is_dir() for each in path):
+        raise _not_one_file(path)
+    return [_checked_path(each, format, place > 0) for place, each in enumerate(path)]
+
+
+def _not_one_file(path: object) -> TypeError:
+    return TypeError(
+        f"path must be the name of one file, not a {type(path).__name__}; "
+        "only WAV, Heimdall frames and raw IQ, with its datatype, come as a list of files"
+    )
+
+
+def _checked_path(path: object, format: str | None = None, is_later: bool = False) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(
-            f"path must be the name of one file, not a {type(path).__name__}; "
-            "only raw IQ, with its datatype, comes as a list of files"
-        )
+        raise _not_one_file(path)
     file = Path(path).expanduser()
     file = file if format == "raw" else sigmf.metadata_path(file)
     if not file.exists():
         raise FileNotFoundError(f"{file} does not exist; check the name and the working folder")
     if file.is_dir():
+        if format in {None, "heimdall"} and heimdall.files_in(file):
+            return file
         raise IsADirectoryError(f"{file} is a folder; give the name of one capture file")
     if not file.is_file():
         raise OSError(f"{file} is a pipe or device; save the capture to a file first")
-    if not file.stat().st_size:
+    # A recorder that is stopped may leave its last frame empty.
+    if not file.stat().st_size and not (is_later and file.suffix.lower() == ".iqf"):
         raise ValueError(f"{file} is empty; check that the capture tool received packets")
     return file
 
@@ -207,7 +252,9 @@ def format_of(head: bytes) -> str | None:
 
 
 def head_of(file: Path) -> bytes:
-    """Enough of a file's start to recognise it by."""
+    """Enough of a file's start to recognise it by. The only folders read hold Heimdall frames."""
+    if file.is_dir():
+        return heimdall.SYNC_WORD if heimdall.files_in(file) else b""
     with file.open("rb") as stream:
         return stream.read(_HEAD_BYTES)
 
@@ -220,12 +267,46 @@ def refuse_workbook(file: Path, head: bytes) -> None:
         raise ValueError(f"{file} is {kind}, which caim does not read; save it as CSV")
 
 
+def _refuse_packed(file: Path, head: bytes) -> None:
+    if head.startswith(_COMPRESSED):
+        raise ValueError(f"{file} is compressed; unpack it first")
+    if _OTHER_AUDIO.match(head):
+        raise ValueError(
+            f"{file} is audio in a form that caim does not read; "
+            "convert it to WAV, as with: sox FILE -L out.wav"
+        )
+
+
+def _header_of(file: Path) -> str | None:
+    """The format of a file that is said to be raw. Weak samples can look like a table."""
+    name = format_of(head_of(file))
+    return None if name == "csv" and file.suffix.lower() not in {".csv", ".tsv", ".txt"} else name
+
+
+def _typed(files: Sequence[Path]) -> str:
+    """The format of files that come with a `datatype`: raw, unless they have a header."""
+    for file in files:
+        name = _header_of(file)
+        if name in _STREAMS:
+            return name
+        if name:
+            raise ValueError(
+                f"{file} is in the {name} format, and its header is no samples; leave out datatype"
+            )
+        # Two bytes of samples can be gzip's by chance.
+        if not re.match(rb"\x1f\x8b[^\x08]", head := head_of(file)):
+            _refuse_packed(file, head)
+    return "raw"
+
+
 def _recognised(file: Path) -> str:
     head = head_of(file)
     if name := format_of(head):
         return name
-    if head.startswith(_COMPRESSED):
-        raise ValueError(f"{file} is compressed; unpack it first")
+    _refuse_packed(file, head)
+    if file.suffix.lower() in _SUFFIXES:
+        # Its reader says what is wrong, or finds the first whole frame.
+        return _SUFFIXES[file.suffix.lower()]
     raise ValueError(
         f"{file} is no capture that caim recognises, or ends before its first packet; "
         f"give a file in one of the formats {', '.join(FORMATS)}. "

@@ -55,6 +55,7 @@ class Request:
     remove_dc: bool | None = None
     band: tuple[float, float] | None = None
     annotation: int | str | None = None
+    speed: float | None = None
     tag: str | None = None
     locator: str | None = None
     baud: int | None = None
@@ -86,6 +87,14 @@ class Request:
             raise self.error(
                 f"{math.prod(shape):,} samples exceed the limit of {MAX_SAMPLES:,}; "
                 "read it in parts with packets=(start, stop)"
+            )
+
+    def check_antennas(self, stated: int) -> None:
+        """Refuse an `antennas` option that the file's header contradicts."""
+        if self.antennas not in {None, stated}:
+            raise self.error(
+                f"its header gives {stated} antenna{'s' * (stated != 1)}, not {self.antennas}; "
+                "leave out antennas"
             )
 
     def check_bytes(self, size: int, limit: int, what: str = "it") -> None:
@@ -211,5 +220,6 @@ OPTIONS: dict[str, Callable[[object], Any]] = {
     "rate": lambda value: _as_hertz(value, "rate", MIN_RATE, "2e6"),
     "remove_dc": lambda value: _as_flag(value, "remove_dc"),
     "band": as_band,
+    "speed": lambda value: as_finite(value, "speed in metres a second", 10, 2e4),
     "annotation": lambda v: v if isinstance(v, str) else as_count(v, "annotation", least=0),
 }

@@ -10,27 +10,37 @@ import numpy as np
 
 from caim._types import Complexes
 
+INT24 = np.dtype([("low", "<u2"), ("high", "i1")])
+
 
 class Track(NamedTuple):
-    """Interleaved channels from byte `start` of a file on; `part` is the type of I and of Q."""
+    """Interleaved channels from byte `start` on; `part` is the type of I and of Q, or of sound."""
 
-    path: Path
+    source: Path | bytes
     start: int
     part: np.dtype[Any]
     channels: int
+    is_real: bool = False
 
     @property
     def stride(self) -> int:
         """Bytes from one sample to the next."""
-        return 2 * self.part.itemsize * self.channels
+        return (1 if self.is_real else 2) * self.part.itemsize * self.channels
 
     def read(self, count: int) -> Complexes:
         """(channels, count), with whole numbers scaled to a full scale of 1."""
-        stored = np.fromfile(self.path, self.part, 2 * self.channels * count, offset=self.start)
-        parts = stored.astype(np.float32)
+        size = count * self.stride // self.part.itemsize
+        if isinstance(self.source, bytes):
+            stored = np.frombuffer(self.source, self.part, size, self.start)
+        else:
+            stored = np.fromfile(self.source, self.part, size, offset=self.start)
+        if self.part == INT24:
+            stored = stored["high"].astype(np.int32) << 16 | stored["low"]
+        parts = stored.astype(np.float32, copy=False)
         if self.part.kind != "f":
             parts = parts / np.float32(2 ** (8 * self.part.itemsize - 1)) - (self.part.kind == "u")
-        return parts.view(np.complex64).reshape(count, self.channels).T
+        samples: Any = parts if self.is_real else parts.view(np.complex64)
+        return np.asarray(samples.reshape(count, self.channels).T)
 
 
 class Run(NamedTuple):

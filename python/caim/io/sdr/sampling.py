@@ -16,14 +16,27 @@ _PIECE_SAMPLES = 2**19
 _FILTER_SPAN, _KAISER_BETA = 26, 8.0
 
 
-def capture_of(request: Request, runs: Sequence[Run], rate: float | None) -> Capture:
-    """Each channel is an antenna, and each sample a narrowband packet."""
+def capture_of(
+    request: Request, runs: Sequence[Run], rate: float | None, most: int | None = None
+) -> Capture:
+    """Each channel is an antenna, and each sample a narrowband packet.
+
+    Beyond `most` samples in all, they are thinned evenly, unless the request has its own step.
+    """
     wanted = request.packet_range(sum(run.size for run in runs))
     runs = _retuned(request, between(runs, wanted.start, wanted.stop, rate))
     antennas = sum(track.channels for track in runs[0].tracks)
     centre, decimation, taps = _band_filter(request, runs, rate)
     step, skipped = decimation * wanted.step, 0
-    request.check_samples((antennas, sum(run.size for run in runs) // step))
+    count = sum(run.size for run in runs) // step
+    if most and request.packets.step is None and antennas * count > most:
+        thinning = -(-antennas * count // most)
+        request.note(
+            f"it is long, so one sample in {thinning:,} is kept; "
+            "for more, read a part with packets=(start, stop)"
+        )
+        step, count = step * thinning, count // thinning
+    request.check_samples((antennas, count))
     blocks: list[Complexes] = []
     carriers, times = [], []
     for run in runs:
