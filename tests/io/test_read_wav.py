@@ -181,7 +181,9 @@ def test_a_band_picks_its_source_and_noise_is_none(tmp_path):
 
 def test_a_site_follows_a_talker_in_windows(tmp_path):
     words = np.pad(syllables(0)[: RATE * 3 // 5], (0, RATE * 2 // 5))
-    recorded(tmp_path / "a.wav", np.hstack([heard(words, at) for at in (10, 50, 90)]))
+    # Windows count from the first sound, so the later words begin well inside theirs.
+    turns = [heard(np.roll(words, 3000 * (at > 10)), at) for at in (10, 50, 90)]
+    recorded(tmp_path / "a.wav", np.hstack(turns))
     (tmp_path / "site.toml").write_text(
         f'[[array]]\nelements = {MICROPHONES.tolist()}\ncapture = "a.wav"\nread = {{ speed = 343 }}'
     )

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,14 +94,7 @@ _ALIASES = {
     "ublox": "angles",
 }
 _SHEETS = re.compile(rb"xl/|\[Content_Types\]|opendocument\.spreadsheet|\.iwa")
-_COMPRESSED = (
-    b"PK\x03\x04",
-    b"\x1f\x8b\x08",
-    b"BZh",
-    b"\xfd7zXZ",
-    b"\x28\xb5\x2f\xfd",
-    b"7z\xbc\xaf",
-)
+_COMPRESSED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 # FLAC, Ogg, MP3, AIFF, Core Audio, Sun, Wave64, big-endian WAV and MPEG-4.
 _OTHER_AUDIO = re.compile(
     rb"fLaC|OggS|ID3[\2-\4]|FORM....AIF|caff|\.snd|riff\.\x91|RIFX|....ftyp", re.DOTALL
