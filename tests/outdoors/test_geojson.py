@@ -89,6 +89,11 @@ def test_without_a_range_there_is_a_bearing_and_no_point():
     )
 
 
+def test_a_bearing_that_may_point_anywhere_has_no_wedge():
+    kinds = read(features_of([fix_at(has_range=False, bearing_std=60.0)]))
+    assert kinds.keys() == {"bearing", "rays", "route"}
+
+
 def test_without_a_detection_there_is_no_place():
     kinds = read(features_of([fix_at(detected=False, frequency=np.nan)]))
     assert kinds.keys() == {"fix", "rays", "route"}

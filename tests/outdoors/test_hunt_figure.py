@@ -54,6 +54,12 @@ def test_no_point_is_drawn_without_a_range_or_a_detection():
     assert not panels[1].images
 
 
+def test_a_bearing_that_may_point_anywhere_has_no_limits():
+    panels, legend = drawn(fix_at(has_range=False, bearing_std=104.0))
+    assert "± 100°" in panels[0].get_title()
+    assert "its 95 % limits" not in legend
+
+
 def test_sources_of_one_frequency_share_a_panel():
     panels, legend = drawn([fix_at(), fix_at((-700, 500), stds=(200, 300))])
     assert {"source 1", "source 2"} <= legend

@@ -16,6 +16,7 @@ import caim
 from caim.live.hunt_view import HuntView
 from caim.live.tiles import Tiles
 from caim.live.view import View
+from caim.outdoors.geojson import features_of
 
 pytest.importorskip("tornado")
 from caim.live.server import serving
@@ -96,6 +97,22 @@ def test_the_advice_starts_at_the_car_and_standing_stations_get_none():
     assert json.loads(state)["advice"]["start"] == [1000, 0]
     state = view_of(fix_at(routes={"mast": mast, "roof": mast + 900})).state()
     assert json.loads(state)["advice"] is None
+
+
+def test_recent_rays_are_those_of_every_station():
+    mast = np.array([[0, -500.0]])
+    fix = fix_at(route=np.vstack([mast, ROUTE]), routes={"a mast": mast, "car": ROUTE})
+    starts = [ray["ends"][0] for ray in json.loads(view_of(fix).state())["rays"]]
+    assert sorted(starts) == sorted([*mast.tolist(), *ROUTE[-24:].tolist()])
+
+
+@pytest.mark.filterwarnings("ignore::caim.CaimWarning")
+def test_a_log_without_a_usable_bearing_is_shown_everywhere():
+    log = caim.BearingLog([(47, 8), (47, 8.01)], [0, 0], np.nan, is_geographic=True)
+    fixes = caim.hunt(log)
+    assert json.loads(view_of(*fixes).state())["sources"] == [{"detected": False}]
+    assert features_of(fixes)["features"][-1]["geometry"] is None
+    assert caim.plots.hunt_figure(fixes).axes[0].get_title() == "Fix: no detection"
 
 
 @pytest.fixture

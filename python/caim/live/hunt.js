@@ -51,7 +51,7 @@ function describe(source) {
   const others = source.ambiguities.length;
   return [where(source.position), [
     `± ${lengthText(source.std)} · 95 % within ${lengthText(source.ellipse[0])} by ${lengthText(source.ellipse[1])}`,
-    state.advice && `${lengthText(distance)} ${compass(source.bearing)} of the last bearing's place`,
+    state.advice && `${lengthText(distance)} ${compass(source.bearing)} of the last line's place`,
     agreeing,
     others && `${others} other ${others > 1 ? "places fit" : "place fits"} as well`,
   ].filter(Boolean).join("\n")];

@@ -151,7 +151,7 @@ def _source(fix: OutdoorFix, bounds: Floats) -> dict[str, Any]:
 
 
 def _rays(sources: Sequence[OutdoorFix]) -> list[dict[str, Any]]:
-    ends, owners = shapes.owned_rays(sources, RECENT_RAYS, RECENT_RAYS)
+    ends, owners = shapes.owned_rays(sources, RECENT_RAYS, recent=True)
     return [{"ends": ray.round(1), "source": n} for ray, n in zip(ends, owners, strict=True)]
 
 
@@ -162,7 +162,7 @@ def _advice(sources: Sequence[OutdoorFix]) -> dict[str, Any] | None:
     if not cars and len(fix.routes) > 1:
         return None
     advice = advise(fix, min(cars, key=lambda car: math.dist(car, fix.viewpoint), default=None))
-    return advice and vars(advice) | {"source": sources.index(fix)}
+    return vars(advice) | {"source": sources.index(fix)} if advice else None
 
 
 def _earlier(steps: Sequence[_Step], origin: Origin | None) -> list[Floats]:

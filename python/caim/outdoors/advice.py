@@ -56,7 +56,7 @@ def advise(fix: OutdoorFix, start: ArrayLike | None = None) -> Advice | None:
     lengths = step * np.arange(1, STEPS + 1)
     places = here + (lengths - step / 2)[:, None] * ways[:, None]
     # Where the car has been, it would mostly hear the same again.
-    is_new = (KDTree(fix.legs).query(places)[0] / FRESH).clip(0.2, 1)
+    is_new = np.clip(KDTree(fix.legs).query(places)[0] / FRESH, 0.2, 1)
     weights = is_new * step / FRESH * max(fix.share, 0.1)
     gained = np.cumsum(weights[..., None, None, None] * _told(places, sources, fix.spread), axis=1)
     gains = np.log(_variance(known) / _variance(known + gained)).mean(axis=-1) / 2

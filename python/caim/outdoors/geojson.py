@@ -74,10 +74,9 @@ def _answer(fix: OutdoorFix, origin: Origin, whose: Json) -> list[Json]:
     if not fix.has_range:
         facts["description"] = f"bearing {fix.bearing:.1f} deg from true north; range unknown"
         line = _lines([_along(origin, shapes.bearing_line(fix))])
-        return [
-            _feature(_polygon(origin, shapes.outline(fix)), "wedge", whose),
-            _feature(line, "bearing", facts),
-        ]
+        wedge = shapes.outline(fix)
+        wedges = [_feature(_polygon(origin, wedge), "wedge", whose)] if len(wedge) else []
+        return [*wedges, _feature(line, "bearing", facts)]
     long, short, turn = fix.ellipse
     facts |= _rounded(std=fix.std, semi_major=long, semi_minor=short, major_bearing=turn)
     facts["description"] = f"95 % within an ellipse of semi-axes {long:,.0f} and {short:,.0f} m"
@@ -96,7 +95,7 @@ def site_features(origin: Origin, arrays: Sequence[Array], fix: Fix, **whose: An
     facts = {"detected": fix.detected, "warnings": "; ".join(fix.warnings)} | whose
     if not fix.detected:
         return [_feature(None, "fix", facts)]
-    heard = np.flatnonzero(np.isfinite(fix.own_angles))
+    heard = np.flatnonzero(np.isfinite(fix.own_angles)).tolist()
     starts = np.reshape([arrays[n].centre[:2] for n in heard], (-1, 2))
     bearings = np.array([ray_of(arrays[n], fix.own_angles[n], fix) for n in heard])
     lengths = shapes.OVERSHOOT * np.linalg.norm(fix.position[:2] - starts, axis=1)

@@ -43,7 +43,8 @@ def is_placed(fix: OutdoorFix) -> bool:
 
 def reach(fix: OutdoorFix) -> float:
     """The metres over which a bearing without a range is drawn."""
-    return min(max(2 * math.hypot(*np.ptp(fix.legs, axis=0)), LEAST_REACH), FARTHEST)
+    span = math.hypot(*np.ptp(np.vstack([fix.legs, fix.viewpoint]), axis=0))
+    return min(max(2 * span, LEAST_REACH), FARTHEST)
 
 
 def bearing_line(fix: OutdoorFix) -> Floats:
@@ -53,22 +54,32 @@ def bearing_line(fix: OutdoorFix) -> Floats:
 
 
 def outline(fix: OutdoorFix) -> Floats:
-    """(n, 2) round 95 % of the posterior: an ellipse, or a wedge if there is no range."""
-    if not fix.detected:
-        return np.empty((0, 2))
-    if fix.has_range:
+    """(n, 2) round 95 % of the posterior: an ellipse, or a wedge if there is no range.
+
+    It is empty without a detection, and if the wedge would span over half the compass.
+    """
+    if is_placed(fix):
         return ellipse(fix.position, fix.covariance)
-    half = np.clip(np.nan_to_num(math.sqrt(CHI_SQUARE_95[1]) * fix.bearing_std, nan=90), 0.05, 90)
+    half = max(math.sqrt(CHI_SQUARE_95[1]) * fix.bearing_std, 0.05)
+    if not (fix.detected and half < 90):
+        return np.empty((0, 2))
     bearings = azimuth_of(fix.position - fix.viewpoint) + np.linspace(-half, half, 25)
     arc = reach(fix) * direction(bearings)[:, :2]
     edge = np.linspace(0, 1, WEDGE_STEPS, endpoint=False)[:, None]
     return fix.viewpoint + np.vstack([edge * arc[0], arc, edge[::-1] * arc[-1]])
 
 
-def rays(fix: OutdoorFix, most: int, latest: int | None = None) -> tuple[Floats, Flags]:
-    """(R, 2, 2) the ends of some rays, spread over all legs or the latest, and which agree."""
-    legs = np.flatnonzero(np.isfinite(fix.rays))[-latest if latest else 0 :]
-    legs = legs[np.linspace(0, len(legs) - 1, min(most, len(legs))).round().astype(int)]
+def rays(fix: OutdoorFix, most: int, recent: bool = False) -> tuple[Floats, Flags]:
+    """(R, 2, 2) the ends of rays, and which agree: some of all, or each station's recent ones."""
+    count = len(fix.legs)
+    legs = np.linspace(0, count - 1, min(most, count)).round().astype(int)
+    if recent and count > most:
+        from scipy.spatial import KDTree
+
+        tree = KDTree(fix.legs)
+        passed = (dict.fromkeys(np.ravel(tree.query(way[::-1])[1])) for way in fix.routes.values())
+        legs = np.unique([leg for own in passed for leg in list(own)[:most]])
+    legs = legs[np.isfinite(fix.rays[legs])]
     starts = fix.legs[legs]
     if is_placed(fix):
         lengths = OVERSHOOT * np.linalg.norm(fix.position - starts, axis=1)
@@ -78,10 +89,10 @@ def rays(fix: OutdoorFix, most: int, latest: int | None = None) -> tuple[Floats,
 
 
 def owned_rays(
-    sources: Sequence[OutdoorFix], most: int, latest: int | None = None
+    sources: Sequence[OutdoorFix], most: int, recent: bool = False
 ) -> tuple[Floats, Integers]:
     """The same for one signal's sources, with the index of the one that each ray hears, or -1."""
-    each = [rays(fix, most, latest) for fix in sources]
+    each = [rays(fix, most, recent) for fix in sources]
     heard = {start.tobytes() for ends, agree in each for start in ends[agree, 0]}
     stray = [
         ray
@@ -128,6 +139,7 @@ def extent(fixes: Sequence[OutdoorFix]) -> Floats:
             parts += [fix.position + near, *fix.ambiguities]
         else:
             parts += [outline(fix), rays(fix, len(fix.rays))[0][:, 1]]
+            parts += [bearing_line(fix)] if fix.detected else []
     points = np.vstack(parts)
     return around(points, 0.06, STANDING)
 

@@ -21,7 +21,7 @@ from caim.plots.names import name_labels
 MOST_RAYS, MAP_CELLS = 70, 150
 # Signals beyond so many get small panels after a map of all, and beyond the second none.
 MOST_LARGE, MOST_PANELS = 4, 48
-MOST_NAMED = 40
+MOST_NAMED, FEW = 40, 12
 # An ellipse that spans less than this share of its panel gets a close-up.
 SMALL = 0.2
 # Blue is the likelihood's.
@@ -159,30 +159,30 @@ def _panel(
     colours = [_SOURCE_COLOURS[n % len(_SOURCE_COLOURS)] for n in range(len(sources))]
     ends, owners = shapes.owned_rays(sources, MOST_RAYS)
     for owner in np.unique(owners):
+        pen: dict[str, Any]
         pen = {"colors": GREEN if is_alone else colours[owner], "label": "agrees" * is_alone}
         if owner < 0:
             label = "disagrees" if sources[0].detected else "bearing"
             pen = {"colors": GREY, "linestyles": "--", "label": label}
-        alpha = 0.9 if len(ends) < 12 else 0.2 if detailed else 0.4
+        alpha = 0.9 if len(ends) <= FEW else 0.2 if detailed else 0.4
         axes.add_collection(LineCollection(ends[owners == owner], lw=0.8, alpha=alpha, **pen))
     _routes(axes, sources[0])
     for number, fix in enumerate(sources):
         label = "estimate" if is_alone else f"source {number + 1}"
         _mark(axes, fix, "black" if is_alone else colours[number], label)
     draw_truth(axes, truths, 11 if cells == MAP_CELLS else 7)
-    _frame(axes, box)
+    _frame(axes, box, [fix.position for fix in filter(shapes.is_placed, sources)])
     return image
 
 
 def _routes(axes: Any, fix: OutdoorFix) -> None:
-    """A few legs are the places of hand-held bearings, and nobody went straight between them."""
     mark = {"color": "#333333", "markersize": 4, "zorder": 3}
-    if len(fix.legs) < 12:
-        axes.plot(*fix.legs.T, "s", label="station", **mark)
-        return
     for route in fix.routes.values():
         if shapes.stands(route):
             axes.plot(*route[-1], "s", label="station", **mark)
+        elif len(route) <= FEW:
+            # The places of hand-held bearings: nobody went straight between them.
+            axes.plot(*route.T, "s", label="station", **mark)
         else:
             axes.plot(*route.T, linewidth=1.3, label="route", **mark)
             axes.plot(*route[-1], "o", label="its end", **mark | {"markersize": 6})
@@ -191,27 +191,29 @@ def _routes(axes: Any, fix: OutdoorFix) -> None:
 def _mark(axes: Any, fix: OutdoorFix, colour: str, label: str) -> None:
     pen = {"color": RED if colour == "black" else colour, "linewidth": 1.4, "zorder": 4}
     if shapes.is_placed(fix):
-        axes.plot(*fix.position, "+", color=colour, markersize=9, label=label, zorder=5)
+        axes.plot(*fix.position, "+", color=colour, markersize=9, mew=1.5, label=label, zorder=5)
         axes.plot(*shapes.outline(fix).T, label="95 % ellipse" * (colour == "black"), **pen)
         for other in fix.ambiguities:
             axes.plot(*other, "x", label="fits as well", **pen)
     elif fix.detected:
         axes.plot(*shapes.bearing_line(fix).T, color=colour, label="bearing, no range", zorder=4)
         # Open at the far end, as the source may be farther.
-        edges = shapes.outline(fix)[[shapes.WEDGE_STEPS, 0, -1 - shapes.WEDGE_STEPS]]
-        axes.plot(*edges.T, ":", label="its 95 % limits", **pen)
+        if len(wedge := shapes.outline(fix)):
+            edges = wedge[[shapes.WEDGE_STEPS, 0, -1 - shapes.WEDGE_STEPS]]
+            axes.plot(*edges.T, ":", label="its 95 % limits", **pen)
 
 
-def _frame(axes: Any, box: Floats) -> None:
-    """Fix the limits, and give a scale in place of ticks."""
+def _frame(axes: Any, box: Floats, marks: Sequence[Floats] = ()) -> None:
+    """Fix the limits, and give a scale in place of ticks, in a lower corner without marks."""
     from matplotlib.ticker import MaxNLocator
 
     axes.set(xlim=box[0], ylim=box[1], aspect="equal", xticks=[], yticks=[])
     width = np.ptp(box[0])
     length = np.diff(MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, width))[0]
-    ends = 0.04 + np.array([0, length / width])
+    is_taken = any(((mark - box[:, 0]) / np.ptp(box, axis=1) < 0.25).all() for mark in marks)
+    ends = (0.96 - length / width if is_taken else 0.04) + np.array([0, length / width])
     axes.plot(ends, [0.04] * 2, "|-", color="black", transform=axes.transAxes, zorder=6)
-    _words(axes, _length(length), (0.04, 0.04), (0, 5), xycoords="axes fraction", va="bottom")
+    _words(axes, _length(length), (ends[0], 0.04), (0, 5), xycoords="axes fraction", va="bottom")
 
 
 def _north(axes: Any) -> None:
@@ -308,7 +310,7 @@ def _brief(fix: OutdoorFix) -> str:
     if not fix.detected:
         return "no detection"
     if not fix.has_range:
-        return f"bearing {fix.bearing:.0f}° ± {fix.bearing_std:.2g}°, no range"
+        return f"bearing {fix.bearing:.0f}° ± {float(f'{fix.bearing_std:.2g}'):g}°, no range"
     return f"± {_length(fix.std)}"
 
 
