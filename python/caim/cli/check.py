@@ -26,8 +26,18 @@ def run(arguments: Namespace) -> None:
     from caim.cli.shared import reports
     from caim.cli.shared.checkup import check_site
     from caim.cli.shared.locator_check import fullest_windows, mirrors_that_help
+    from caim.io.bearings.reading import is_log
     from caim.stream.whole import load_inputs, refuse_live, whole_of
 
+    if (
+        arguments.file.suffix.lower() != ".toml"
+        and arguments.file.is_file()
+        and is_log(arguments.file)
+    ):
+        raise ValueError(
+            f"{arguments.file} is a log of bearings, which needs no site file; "
+            f"run caim locate {arguments.file}"
+        )
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)
     inputs, doubts = load_inputs(arguments.file), []

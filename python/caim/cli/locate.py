@@ -20,7 +20,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Print the positions, whole or in windows."""
-    from caim.cli.shared.hunting_options import are_logs, check_on_earth, refuse
+    from caim.cli.shared.hunting_options import are_logs, check_on_earth, refuse, tiles_of
 
     if are_logs(arguments):
         from caim.cli.shared.hunting import locate_in_logs
@@ -32,10 +32,11 @@ def run(arguments: Namespace) -> None:
     from caim.cli.shared.solving import solve_and_print
 
     inputs = checked_inputs(arguments)
+    check_on_earth(arguments, inputs.site.origin is not None)
     if is_hunted(arguments, inputs):
+        tiles_of(arguments)
         hunt_site(arguments, inputs)
         return
     why = "shows logs and routes here, and caim track shows a site's arrays"
     refuse(arguments, ("serve", "tiles", "tiles_credit"), why)
-    check_on_earth(arguments, inputs.site.origin is not None)
     solve_and_print(arguments, inputs, {"region": region_of(arguments, inputs)})

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING
 
-from caim.cli import say
-from caim.cli.shared.options import add_input, add_region, add_serve, add_windows
+from caim.cli.shared.options import add_input, add_outdoors, add_region, add_serve, add_windows
 from caim.cli.shared.output import format_of
 
 if TYPE_CHECKING:
@@ -22,13 +20,16 @@ THREAD_ROUND, CLUSTER_ROUND = 256, 8192
 
 
 def add_options(parser: ArgumentParser) -> None:
-    add_input(parser)
+    add_input(parser, takes_logs=True)
     add_region(parser)
     parser.add_argument("--bearings", action="store_true", help="of far sources, not positions")
     parser.add_argument("--elevation", type=float, metavar="DEG", help="theirs, if it is known")
     parser.add_argument("--smooth", action="store_true", help="use later packets too")
     parser.add_argument(
-        "--top-speed", type=float, metavar="SPEED", help="m/s (2.5), or deg/s for bearings (45)"
+        "--top-speed",
+        type=float,
+        metavar="SPEED",
+        help="m/s (2.5; 30 for logs), or deg/s for bearings (45)",
     )
     parser.add_argument(
         "--confirm", type=int, metavar="N", help="detections from which a source is reported"
@@ -40,14 +41,30 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--publish", metavar="mqtt://HOST[/TOPIC]", help="send each row to TOPIC/LABEL (caim/track)"
     )
-    group = add_windows(parser, " (0.1)")
+    group = add_windows(parser, " (0.1; 1 for logs)")
     group.add_argument(
         "--rate", type=float, metavar="HZ", help="packets a second, for captures without times"
     )
+    add_outdoors(parser)
 
 
 def run(arguments: Namespace) -> None:
     """Write each point of each track as soon as it is ready."""
+    from caim.cli.shared.hunting_options import are_logs
+
+    if arguments.smooth and arguments.serve:
+        raise ValueError("--smooth holds points back, and --serve shows them live; choose one")
+    if are_logs(arguments):
+        from caim.cli.shared.hunting_tracks import track_in_logs
+
+        track_in_logs(arguments)
+    else:
+        _track_on_site(arguments)
+
+
+def _track_on_site(arguments: Namespace) -> None:
+    from caim.cli.shared.hunting import linger
+    from caim.cli.shared.hunting_options import check_on_earth, tiles_of
     from caim.cli.shared.inputs import (
         checked_inputs,
         feed_of,
@@ -69,8 +86,8 @@ def run(arguments: Namespace) -> None:
     inputs, count = checked_inputs(arguments), source_count(arguments.sources)
     if arguments.bearings and arguments.region:
         raise ValueError("--bearings searches no region; leave out one of the two")
-    if arguments.smooth and arguments.serve:
-        raise ValueError("--smooth holds points back, and --serve shows them live; choose one")
+    tiles = tiles_of(arguments)
+    check_on_earth(arguments, inputs.site.origin is not None)
     region = None if arguments.bearings else region_of(arguments, inputs, " or --bearings")
     site, live = inputs.site, is_live(arguments, inputs)
     if arguments.scheduler and (live or arguments.serve):
@@ -87,7 +104,9 @@ def run(arguments: Namespace) -> None:
     is_light = all(array.is_locator for array in site.arrays) and not arguments.scheduler
     workers = 1 if is_light and arguments.workers is None else arguments.workers
     with ExitStack() as serving:
-        view = served(serving, arguments.serve, site, region, count) if arguments.serve else None
+        view = None
+        if arguments.serve:
+            view = served(serving, arguments.serve, site, region, count, tiles)
         with ExitStack() as stack:
             publish = None
             if arguments.publish:
@@ -105,11 +124,7 @@ def run(arguments: Namespace) -> None:
                 counted, feed, most
             )
         if view:
-            view.end()
-            say("the captures have ended; the page stays until Ctrl-C")
-            with suppress(KeyboardInterrupt):
-                while True:
-                    time.sleep(1)
+            linger(view, "captures")
 
 
 def _windowing(arguments: Namespace) -> Windowing:

@@ -188,6 +188,15 @@ class Tracker:
             self._note_answers(reply, live, 1 if is_one else self._count, is_whole)
         return self._points(points)
 
+    def move(self, arrays: Sequence[Array]) -> None:
+        """Give the locators their poses for the next frames. What was learned of them stays."""
+        moved = as_arrays(arrays)
+        if len(moved) != len(self._arrays) or not all(
+            a.is_locator for a in (*moved, *self._arrays)
+        ):
+            raise ValueError("only locators may move; give one for each that the tracker has")
+        self._arrays = moved
+
     def forget(self, label: object) -> None:
         """End a label's track. A later frame with that label starts a new one."""
         name = None if label is None else str(label)

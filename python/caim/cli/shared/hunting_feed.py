@@ -17,6 +17,8 @@ from caim.stream.tail import Tail
 
 # Seconds between two requests, after one that failed, and that one may take.
 POLL, RETRY, TIMEOUT = 0.1, 1.0, 5.0
+# Seconds between two looks for new lines.
+NAP = 0.05
 KEPT_PAGES, LARGEST_PAGE = 600, 2**18
 # So many pages or bytes without a usable line get a warning. A page may be caught half written.
 DOUBTFUL_PAGES, DOUBTFUL_BYTES = 10, 2**14

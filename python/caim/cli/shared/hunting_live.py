@@ -12,7 +12,7 @@ import numpy as np
 from caim._files import is_stream, write_text
 from caim.bearing_log import BearingLog
 from caim.cli.shared.hunting import count_of, draw_fixes, map_of, page_of
-from caim.cli.shared.hunting_feed import Following
+from caim.cli.shared.hunting_feed import NAP, Following
 from caim.cli.shared.hunting_options import at_frequency, check_on_earth, region_for, sources_of
 from caim.cli.shared.hunting_rows import brief, rows_of
 from caim.cli.shared.output import emit, format_of
@@ -27,8 +27,8 @@ from caim.tracking.warnings import Notes
 if TYPE_CHECKING:
     from caim.live.hunt_view import HuntView
 
-# Seconds between two solutions at least, and at most while a backlog is read; and between looks.
-EVERY, CATCHING_UP, NAP = 1.0, 10.0, 0.05
+# Seconds between two solutions at least, and at most while a backlog is read.
+EVERY, CATCHING_UP = 1.0, 10.0
 # Solving is followed by a rest of so many times its length, which leaves a Pi to its receiver.
 REST = 2.0
 MOST_LINES = 100_000

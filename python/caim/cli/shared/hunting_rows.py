@@ -23,8 +23,7 @@ def rows_of(fixes: Sequence[OutdoorFix], form: str, utm: Utm | None) -> list[Row
     for fix, number in zip(fixes, _numbers(fixes), strict=True):
         whose = {"label": fix.label, "frequency": fix.frequency, "source": number}
         place = place_of(fix.position, fix.origin, utm)
-        own = fix.to_dict() | place if form == "json" else _flat(fix, place, utm)
-        rows.append(plain(whose | own))
+        rows.append(plain(whose | (_whole if form == "json" else _flat)(fix, place, utm)))
     return rows
 
 
@@ -71,19 +70,34 @@ def _numbers(fixes: Sequence[OutdoorFix]) -> Iterator[int]:
         yield seen[key]
 
 
+def _whole(fix: OutdoorFix, place: dict[str, float], utm: Utm | None) -> Row:
+    """Points are metres from an origin that moves with the log, so their places are added."""
+    origin = fix.origin and [fix.origin.latitude, fix.origin.longitude]
+    others = [place_of(point, fix.origin, utm) for point in fix.ambiguities]
+    return fix.to_dict() | place | _viewpoint(fix, utm) | {"origin": origin, "other_places": others}
+
+
+def _viewpoint(fix: OutdoorFix, utm: Utm | None) -> Row:
+    return {f"from_{k}": value for k, value in place_of(fix.viewpoint, fix.origin, utm).items()}
+
+
+def _written(point: Floats, fix: OutdoorFix, utm: Utm | None) -> str:
+    place = list(place_of(point, fix.origin, utm).items())[-2:]
+    return ", ".join(format(value, _FORMS.get(key, ".1f")) for key, value in place)
+
+
 def _flat(fix: OutdoorFix, place: dict[str, float], utm: Utm | None) -> Row:
     has_range = fix.detected and fix.has_range
     ellipse = zip(("semi_major", "semi_minor", "major_bearing"), fix.ellipse, strict=True)
     located = place | {"std": fix.std} | dict(ellipse)
     heard = {"bearing": fix.bearing, "bearing_std": fix.bearing_std}
-    viewpoint = place_of(fix.viewpoint, fix.origin, utm)
     turn, turn_std = next(iter(fix.turns.values())) if len(fix.turns) == 1 else (None, None)
     return {
         **(located if has_range else dict.fromkeys(located)),
         "detected": fix.detected,
         "has_range": has_range,
         **(heard if fix.detected else dict.fromkeys(heard)),
-        **{f"from_{key}": value for key, value in viewpoint.items()},
+        **_viewpoint(fix, utm),
         "turn": turn,
         "turn_std": turn_std,
         "lines": fix.lines,
@@ -104,9 +118,8 @@ def _cells(fix: OutdoorFix, row: Row, utm: Utm | None) -> dict[str, str]:
         ellipse = f"{_metres(long)} x {_metres(short)} m along {round(turn) % 180} deg"
     bearing = ""
     if fix.detected and not fix.has_range:
-        start = place_of(fix.viewpoint, fix.origin, utm).items()
-        viewpoint = [format(value, _FORMS.get(key, ".1f")) for key, value in start][:2]
-        bearing = f"{_degrees(fix.bearing, fix.bearing_std, '')} from {', '.join(viewpoint)}"
+        bearing = f"{_degrees(fix.bearing, fix.bearing_std, '')} from "
+        bearing += _written(fix.viewpoint, fix, utm)
     turns = [
         f"{name} " * (len(fix.turns) > 1) + _degrees(*own, "+") for name, own in fix.turns.items()
     ]
@@ -116,6 +129,7 @@ def _cells(fix: OutdoorFix, row: Row, utm: Utm | None) -> dict[str, str]:
         "compass bearing": bearing,
         "antenna's turn": "; ".join(turns * fix.detected),
         "lines": str(fix.lines),
+        "or else at": "; ".join(_written(p, fix, utm) for p in fix.ambiguities * row["has_range"]),
     }
 
 

@@ -1,11 +1,12 @@
 """Several logs as one: without repeats and wild places, and with their stations told apart."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from caim._types import Flags, Floats
+from caim._types import Flags, Floats, Integers
 from caim.bearing_log import BearingLog
 from caim.earth import FARTHEST
 from caim.geometry import direction
@@ -17,6 +18,7 @@ LONGEST_STEP, TOP_SPEED = 300.0, 100.0
 MOST_WILD = 0.2
 # Seconds. A station that stays so long where it jumped to was moved by its owner.
 LONGEST_JUMP = 60.0
+LONGEST_SOURCE = 40
 CROWDED_METRES, CROWDED_HERTZ = 50.0, 5e3
 
 
@@ -26,22 +28,25 @@ def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
     files = np.repeat(np.arange(len(logs)), [len(own) for own in logs.values()])
     is_first = _is_first(whole)
     whole, files = whole[is_first], files[is_first]
-    stations = _told_apart(whole, files, list(logs)) if len(logs) > 1 else whole.stations
+    is_shared = _is_shared(whole, files, len(logs))
+    for file, name in enumerate(logs):
+        whole = renamed(whole, is_shared & (files == file), name)
     is_wild = np.zeros(len(whole), dtype=bool)
     if whole.is_geographic:
-        names, counts = np.unique(stations, return_counts=True)
-        for own in (stations == name for name in names[counts > 2]):
+        names, counts = np.unique(whole.stations, return_counts=True)
+        for own in (whole.stations == name for name in names[counts > 2]):
             is_wild[own] = _is_wild(whole.places[own], whole.times[own])
     if is_wild.any():
         notes = [*notes, f"{is_wild.sum():,} line(s) lie where GPS jumped, and are left out"]
-    columns = {
-        name: getattr(whole, name)
-        for name in ("heights", "std", "times", "labels", "frequencies", "is_geographic")
-    }
-    return BearingLog(
-        whole.places, whole.headings, whole.azimuths, stations=stations,
-        notes=notes, **columns,
-    )[~is_wild]  # fmt: skip
+    return replace(whole[~is_wild], notes=notes)
+
+
+def renamed(log: BearingLog, lines: Flags, source: str) -> BearingLog:
+    """With the name of their source in that of some lines' stations."""
+    if not lines.any():
+        return log
+    longer = np.char.strip(np.char.add(log.stations, f" ({source[-LONGEST_SOURCE:]})"))
+    return replace(log, stations=np.where(lines, longer, log.stations))
 
 
 def thinned(log: BearingLog, count: int) -> BearingLog:
@@ -71,27 +76,23 @@ def _is_first(log: BearingLog) -> Flags:
     return is_first
 
 
-def _told_apart(log: BearingLog, files: Floats, file_names: list[str]) -> Floats:
+def _is_shared(log: BearingLog, files: Integers, count: int) -> Flags:
     """One name in files that follow each other is one station's. At one time, it is several's."""
-    stations = log.stations.astype(object)
-    names, of_line = np.unique(log.stations, return_inverse=True)
-    pairs = np.unique(of_line * len(file_names) + files)
-    for shared in np.flatnonzero(np.bincount(pairs // len(file_names)) > 1):
-        is_named = of_line == shared
-        parts = {int(file): is_named & (files == file) for file in np.unique(files[is_named])}
-        spans = [(log.times[own].min(), log.times[own].max()) for own in parts.values()]
+    is_shared, of_line = np.zeros(len(log), bool), np.unique(log.stations, return_inverse=True)[1]
+    for name in np.flatnonzero(np.bincount(np.unique(of_line * count + files) // count) > 1):
+        is_named = of_line == name
+        times = (log.times[is_named & (files == file)] for file in np.unique(files[is_named]))
+        spans = [(own.min(), own.max()) for own in times]
         if not all(a[1] < b[0] or b[1] < a[0] for a, b in combinations(spans, 2)):
-            for file, own in parts.items():
-                name = names[shared]
-                stations[own] = f"{name} ({file_names[file]})" if name else file_names[file]
-    return stations.astype(str)
+            is_shared |= is_named
+    return is_shared
 
 
 def _is_wild(places: Floats, times: Floats) -> Flags:
     """Of one station's lines, the short runs that it cannot have reached from its longest."""
     points = on_sphere(places)
 
-    def is_jump(one: Floats | int, other: Floats | int) -> Flags:
+    def is_jump(one: Integers | int, other: Integers | int) -> Flags:
         seconds = np.nan_to_num(abs(times[one] - times[other]), nan=LONGEST_JUMP)
         distance = np.linalg.norm(points[one] - points[other], axis=-1)
         return distance > np.minimum(LONGEST_STEP + TOP_SPEED * seconds, FARTHEST)
