@@ -227,8 +227,8 @@ class StationTracker:
             towards = azimuth_of(point.position[:2] - ray.point)
             if self._is_usual(index, abs(wrap_angle(ray.bearings - towards)).min() > SAME_PATH):
                 yield (
-                    f"the bearings of {self._names[index]!r} mostly miss the track by tens of "
-                    "degrees; check every station's heading and line of sight"
+                    f"the bearings do not meet, and those of {self._names[index]!r} mostly miss "
+                    "the track by tens of degrees; check every station's heading and line of sight"
                 )
         gaps = abs(self._limits - point.position[:2, None]) / np.ptp(self._limits, axis=1)[:, None]
         key = "edge", point.label

@@ -43,6 +43,7 @@ _REMARKS = re.compile(
 _DEGREES = {"rad": math.degrees(1), "radians": math.degrees(1), "mil": 0.05625, "mils": 0.05625}
 _DEGREES |= {"gon": 0.9}
 PLACES = (("latitude", "longitude"), ("easting", "northing"), ("x", "y"))
+IDS = ("fix", "tag", "id")
 HEADER_ROWS = 40
 Row = tuple[int, list[str]]
 
@@ -61,11 +62,12 @@ class Columns:
         self.at: dict[str, int] = {}
         self._twins: dict[str, int] = {}
         for role, known in _WORDS.items():
-            # A name as it stands beats one with remarks, such as true_bearing.
+            # A name as it stands beats one with remarks, such as true_bearing. With a remark, a
+            # name for the fix is another thing's, as observer_id is.
             ranks = sorted(
                 (level, known.index(own), column)
                 for column, each in enumerate(spellings)
-                for level, own in enumerate(each)
+                for level, own in enumerate(each[: 1 if role in IDS else 2])
                 if own in known and column not in self.at.values()
             )
             if ranks:

@@ -22,7 +22,7 @@ from caim.io.bearings.cells import (
     metres_of,
     zone_of,
 )
-from caim.io.bearings.columns import PLACES, Columns, Row, rows_of
+from caim.io.bearings.columns import IDS, PLACES, Columns, Row, rows_of
 
 MOST_CHARACTERS = 64 * 2**20
 # More bearings of one fix are a machine's, whose errors repeat.
@@ -205,7 +205,7 @@ class SheetParser:
         return places, True
 
     def _id_role(self) -> str | None:
-        return next((role for role in ("fix", "tag", "id") if role in self._columns.at), None)
+        return next((role for role in IDS if role in self._columns.at), None)
 
     def _labels(self) -> list[str]:
         if (role := self._id_role()) is None:
