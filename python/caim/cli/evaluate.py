@@ -56,7 +56,7 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     """Sweep settings, or read a store, and print each method's errors."""
     check_plot(arguments.plot)
-    store = arguments.read or arguments.store
+    form, store = format_of(arguments), arguments.read or arguments.store
     outputs = {"result": arguments.output, "figure": arguments.plot}
     if not arguments.read:
         check_store(store)
@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> None:
         "csv": lambda: csv_table(list(records[0]), [list(each.values()) for each in records]),
         "json": lambda: "\n".join(map(json.dumps, records)),
     }
-    emit(forms[format_of(arguments)](), arguments.output)
+    emit(forms[form](), arguments.output)
     if arguments.plot:
         found = runs[-1]
         if len(runs) > 1:
