@@ -73,7 +73,7 @@ function showAdvice({ advice, sources }) {
   if (!advice) return;
   const { has_range: hasRange, std } = sources[advice.source];
   const whose = sources.length > 1 ? `source ${advice.source + 1}'s` : "the";
-  const gain = hasRange ? `would cut ${whose} error to about ${lengthText(advice.shrink * std)}` : "would give a range soonest";
+  const gain = hasRange ? `could cut ${whose} error to about ${lengthText(advice.shrink * std)}` : "would give a range soonest";
   write(part("way"), `Drive ${lengthText(advice.distance)} ${compass(advice.bearing)}`);
   write(part("gain"), `Bearings on the way to ${where(advice.point)} ${gain}.`);
 }
@@ -118,7 +118,7 @@ function take(fresh) {
 
 function statusOf({ picked, ended, age, lines }) {
   if (picked === null) return ended ? "The log has ended without a bearing" : "Waiting for bearings";
-  return `${counted(lines)} lines\n${ended ? "The log has ended" : age < 3 ? "updated now" : `updated ${span(age)} ago`}`;
+  return `${counted(lines)} ${lines === 1 ? "line" : "lines"}\n${ended ? "The log has ended" : age < 3 ? "updated now" : `updated ${span(age)} ago`}`;
 }
 
 part("signals").onchange = ({ target }) => pick(state.signals[target.selectedIndex].name);
