@@ -116,12 +116,12 @@ def locate_moving(
     """
     listed, sought = as_arrays(arrays), as_source_count(count)
     is_lone = isinstance(arrays, Array)
-    ways: Any = route
-    if is_lone or isinstance(route, Route):
+    if origin is not None and not isinstance(origin, Origin):
+        raise TypeError(f"origin must be a caim.Origin(latitude, longitude), not {origin!r}")
+    ways: list[Any] = list(route) if np.iterable(route) and not isinstance(route, str) else []
+    if is_lone or isinstance(route, Route) or len(listed) == 1 != len(ways):
         ways = [route] * len(listed)
-    elif len(listed) == 1 and np.iterable(ways) and len(ways) != 1:
-        ways = [route]
-    if not np.iterable(ways) or len(ways) != len(listed):
+    if len(ways) != len(listed):
         raise ValueError(
             f"give a list with a route, poses or None for each of {len(listed)} arrays"
         )
@@ -301,7 +301,7 @@ def _station(
     if not is_heard.any():
         notes.append("it hears nothing that stands out from noise")
     notes = [f"{label_of(array, index)}: {note}" for note in notes] + _usual_notes(lines)
-    kept = np.flatnonzero(is_posed & is_heard)
+    kept = np.flatnonzero(is_posed & is_heard).tolist()
     places, headings = _mounted(array, places[kept], headings[kept], is_geographic)
     if origin and not is_geographic and len(kept):
         places = origin.places(places)

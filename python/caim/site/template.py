@@ -137,7 +137,9 @@ def _outdoor_entries(folder: Path, captures: Sequence[Path]) -> list[dict[str, A
                 layout = {"layout": "kraken", "radius": round(length / 3, 3)}
                 layout |= {"count": count} if carrier and count != 5 else {}
         capture = names if len(names) > 1 else names[0]
-        entries.append({"name": f"array{number}", "capture": capture} | layout)
+        locator = read(files[0]).locator if kind == "angles" else None
+        for name in [""] if locator is None else np.unique(locator).tolist():
+            entries.append({"name": name or f"array{number}", "capture": capture} | layout)
     return entries
 
 

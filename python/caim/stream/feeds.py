@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from caim.io.formats import angles, atheros, esp32, feitcsi, intel, json_lines, nexmon, picoscenes
+from caim.io.formats.heimdall_parser import HeimdallParser
 from caim.io.locators.messages import MOST_PENDING, Message, TextParser
 from caim.io.packet_files import CHUNK_BYTES
 from caim.io.packets import Framer, Packet, Parser, VariantError
@@ -27,7 +28,11 @@ TEXT_PARSERS: dict[str, type[TextParser]] = {
     "angles": angles.AngleParser,
     "jsonl": json_lines.IqParser,
 }
-LIVE_PARSERS: dict[str, type[Framer[Any]]] = {**PARSERS, **TEXT_PARSERS}
+LIVE_PARSERS: dict[str, type[Framer[Any]]] = {
+    **PARSERS,
+    **TEXT_PARSERS,
+    "heimdall": HeimdallParser,
+}
 # After so many seconds without bytes, a writer is taken to have written all of its last frame.
 _PAUSE = 0.25
 # After so many, bytes that are not recognised get a note.

@@ -12,6 +12,9 @@ from caim.site.places import region_round
 from caim.stream.lines import USUAL_WINDOW, times_of
 from caim.stream.recording import Recording
 
+# Raw samples each have a time, and so many stand for them all.
+_MOST_TIMES = 20_000
+
 
 def at_one_moment(whole: Recording) -> Recording:
     """The window in the middle of what the first moving array heard on its route."""
@@ -19,13 +22,14 @@ def at_one_moment(whole: Recording) -> Recording:
     for index, route in enumerate(whole.routes):
         if route and whole.captures[index].packets:
             times, label = times_of(whole, index), label_of(whole.arrays[index], index)
+            times = times[:: len(times) // _MOST_TIMES + 1]
             with blaming(label):
                 check_overlap(route, times)
                 known.append(times[np.isfinite(route.poses(times)[1])])
                 if not len(known[-1]):
                     raise ValueError(NO_HEADINGS)
             if lost := len(times) - len(known[-1]):
-                warn(f"{label}: {lost:,} of {len(times):,} packets have no pose on its route")
+                warn(f"{label}: {lost / len(times):.2%} of its packets have no pose on its route")
     if not known:
         raise ValueError("no array that moves has a packet; check the captures")
     moment = float(np.sort(known[0])[len(known[0]) // 2])

@@ -82,7 +82,7 @@ def open_stream(
         kind = TextDatagramFeed if name in TEXT_PARSERS else DatagramFeed
         feed = kind(request, name, udp.Listener(str(source), request.note))
         return LiveStream(feed, every_transmitter)
-    if not follow and ("datatype" in given or name == "raw"):
+    if not follow and ("datatype" in given or name == "raw" or isinstance(source, list | tuple)):
         return WholeStream(reading.read(source, format=format, **given))
     path = Path(source).expanduser()
     if not path.is_dir() and (follow or (path.exists() and not path.is_file())):

@@ -4,6 +4,7 @@ import os
 import select
 import stat
 import sys
+from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
@@ -77,6 +78,8 @@ class Tail:
             self.is_port = self._file.isatty()
             if self.is_port:
                 _set_up_port(self._file, self._baud)
+            elif not self.is_file:
+                _widen_pipe(self._file)
         except (OSError, ValueError):
             self.close()
             raise
@@ -131,6 +134,15 @@ def _set_up_port(port: FileIO, baud: int | None) -> None:
             termios.tcsetattr(port, termios.TCSANOW, settings)
     except termios.error:
         raise ValueError(f"{port.name} cannot run at {baud} baud; try 115200 or 1000000") from None
+
+
+def _widen_pipe(pipe: FileIO) -> None:
+    """A KrakenSDR sends 96 MB a second, so the usual 64 kB would fill between two polls."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)
 
 
 def _open_at_once(path: str, flags: int) -> int:

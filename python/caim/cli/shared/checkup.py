@@ -80,9 +80,11 @@ def check_site(whole: Recording) -> Checkup:
     ):
         # With unknown chain phases, some mirror image always fits better by chance.
         doubts += _flips_that_help(recording, together)
+    # A KrakenSDR aligns its own chains.
+    is_aligned = all(own.format == "heimdall" or not own.csi.size for own in recording.captures)
     if note := uncalibrated_note(recording):
         doubts.append(note)
-    elif recording.calibration is None and recording.truth is None and any(spacings):
+    elif recording.calibration is None and recording.truth is None and not is_aligned:
         doubts.append(
             "there is no calibration; unless the receive chains are already in phase, "
             f"angles are off until you {CALIBRATE}"

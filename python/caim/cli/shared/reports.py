@@ -72,7 +72,9 @@ def answer(result: Result, recording: Recording) -> list[str]:
 def _answer(result: Result, recording: Recording) -> list[str]:
     if not result.detected:
         return ["no detection: noise alone could explain these data"]
-    truth, spread = recording.truth, f" +/- {result.std:.2g}" if np.isfinite(result.std) else ""
+    truth, spread = recording.truth, ""
+    if np.isfinite(result.std):
+        spread = f" +/- {result.std:.2g}" if result.std < 10 else f" +/- {result.std:,.0f}"
     if isinstance(result, Fix):
         lines = [f"position  {_point(result.position)}{spread} m"]
         if origin := recording.origin:

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from caim.bearing_log import BearingLog
 from caim.cli.shared.hunting import hunt_and_print
-from caim.cli.shared.hunting_options import check_on_earth, refuse, tiles_of
+from caim.cli.shared.hunting_options import refuse
 from caim.cli.shared.inputs import (
     is_live,
     noting_calibration,
@@ -43,8 +43,6 @@ def hunt_site(arguments: Namespace, inputs: Inputs) -> None:
         raise ValueError("--method takes arrays that stand; leave it out")
     why = "takes arrays that stand" if site.routes else "applies to windows"
     refuse(arguments, ("match", "scheduler"), why)
-    tiles_of(arguments)
-    check_on_earth(arguments, site.origin is not None)
     region = None if site.region is None else list(site.region[:2])
     hunt_and_print(arguments, _log_of(arguments, inputs), origin=site.origin, region=region)
 

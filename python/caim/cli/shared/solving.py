@@ -10,10 +10,12 @@ from caim.cli import say
 from caim.cli.shared import reports
 from caim.cli.shared.checkup import outside_region, uncalibrated_note
 from caim.cli.shared.inputs import source_count, wants_every_address
-from caim.cli.shared.output import draw, emit, format_of
+from caim.cli.shared.output import draw, emit, format_of, geojson_text
 from caim.cli.shared.reports import Result
 from caim.cli.shared.solver import Solver
 from caim.cli.shared.windows import least_addresses, solve_frames, solve_windows
+from caim.outdoors import geojson
+from caim.position.rays import as_mounted
 from caim.stream.frames import Frame
 from caim.stream.recording import Recording
 from caim.stream.reports import has_moved
@@ -83,6 +85,8 @@ def _solve_whole(
     rows = [reports.on_earth(row | labels, result, recording) for row, result in plain]
     if form == "json":
         text = "\n".join(json.dumps(row, allow_nan=False) for row in rows)
+    elif form == "geojson":
+        text = _map_of(recording, results, labels)
     elif form == "csv":
         text = csv_table(list(rows[0]), [list(row.values()) for row in rows])
     elif solver.count == 1:
@@ -92,3 +96,13 @@ def _solve_whole(
     emit(text, arguments.output)
     if arguments.plot:
         draw_result(arguments.plot, recording, results)
+
+
+def _map_of(recording: Recording, fixes: Sequence[Any], labels: dict[str, str]) -> str:
+    """GeoJSON of the arrays, and of each fix with its ellipse and rays."""
+    origin, arrays = recording.origin, as_mounted(recording.arrays, recording.calibration)
+    assert origin is not None
+    features = geojson.station_features(origin, arrays)
+    for number, fix in enumerate(fixes, 1):
+        features += geojson.site_features(origin, arrays, fix, source=number, **labels)
+    return geojson_text(geojson.collection(features))
