@@ -107,12 +107,11 @@ def locate_moving(
 
     Example:
         >>> import caim
-        >>> drive = caim.channel.simulate_drive(300, hidden=0, sources=[(300, -200)])
-        >>> route = caim.Route(drive.times, drive.points, drive.headings)
-        >>> frames = zip(drive.times, drive.samples)
-        >>> (fix,) = locate_moving(drive.array, frames, route, drive.frequency)
+        >>> route = caim.Route([0, 60], [(0, 0), (1200, 0)])
+        >>> frames = [(t, Angles(math.degrees(math.atan2(400, 600 - 20 * t)))) for t in range(60)]
+        >>> (fix,) = locate_moving(caim.Array.locator(), frames, route)
         >>> fix.position.round(-2)
-        array([ 300., -200.])
+        array([600., 400.])
     """
     listed, sought = as_arrays(arrays), as_source_count(count)
     is_lone = isinstance(arrays, Array)
