@@ -1,5 +1,7 @@
 """A KrakenSDR's frames."""
 
+import os
+import threading
 import tracemalloc
 
 import numpy as np
@@ -116,6 +118,21 @@ def test_notes(tmp_path, frames, note):
     files = [saved(tmp_path / f"a_{n}.iqf", frame) for n, frame in enumerate(frames)]
     with pytest.warns(CaimWarning, match=note):
         assert read(files).csi.shape == (5, 1, 96)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_frames_come_through_a_pipe(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    frames = [heimdall(heard(70) + heard(200, -300e3), START + 2 * n) for n in range(3)]
+    with caim.open_stream(pipe, band=(80e3, 120e3)) as stream:
+        threading.Thread(target=saved, args=[pipe, *frames], daemon=True).start()
+        pieces = list(stream)
+    csi = np.concatenate([piece.csi for piece in pieces], axis=2)
+    (listed,) = caim.open_stream([saved(tmp_path / "a.iqf", *frames)], band=(80e3, 120e3))
+    assert pieces[0].frequency.tolist() == listed.frequency.tolist() == [433.1e6]
+    assert pieces[0].timestamps[0] == pytest.approx(listed.timestamps[0], abs=2e-6, rel=0)
+    found = caim.estimate([caim.Array.kraken(RADIUS)], [csi], pieces[0].frequency)
+    assert found.bearing % 360 == pytest.approx(290, abs=0.5)
 
 
 def test_a_retuned_receiver_hops(tmp_path):
