@@ -110,7 +110,7 @@ def test_one_name_is_two_stations_only_at_one_time(tmp_path):
         log = caim.read_bearings(paths)
         return len(set(log.stations)), len(log)
 
-    assert names(station(0, 9), station(1, 9)) == (2, 18)
+    assert names(station(0, 9), station(1, 9)) == names(station(0, 9) + station(1, 9)) == (2, 18)
     assert names(LINES[:20], LINES[20:]) == names(LINES[:30], LINES) == (1, 40)
 
 

@@ -122,7 +122,7 @@ def test_a_page_is_polled_through_torn_writes_and_an_outage(start):
 
 @pytest.mark.slow
 def test_a_pipe_ends_the_run_and_a_saved_table_replaces_its_rows(start, tmp_path):
-    piped = start("locate - --follow --json")
+    piped = start("locate /dev/stdin --follow --json")
     (path := tmp_path / "t.csv").write_text("fix,x,y,bearing\nA,0,0,45\nA,800,0,315\nB,0,0,5\n")
     typed = start("locate t.csv --follow --json")
     piped.process.stdin.write("".join(own.xml() for own in drive()))

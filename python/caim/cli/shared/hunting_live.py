@@ -96,8 +96,9 @@ class _Hunt:
         if not (self._is_new and logs):
             return
         if all(parser.count for parser in parsers):
-            check_stated(parsers, self._stated._replace(declination=None))
-        log, utm = merged(logs, []), utm_of(parsers)
+            check_stated(parsers, self._stated)
+        log = merged(logs, [note for own in parsers if own.count for note in own.notes()])
+        utm = utm_of(parsers)
         check_on_earth(arguments, log.is_geographic)
         region, origin = region_for(arguments.region, log, utm)
         with holding_notes() as notes:
@@ -126,6 +127,8 @@ class _Hunt:
                 if len(chosen := at_frequency(log, self._arguments.frequency, must=False)):
                     pieces.append(chosen)
                     self._is_new = True
+            if source.parser.count and not (pieces or source.is_behind):
+                self._notes.say([f"{source.parser.name} has no line at that --frequency so far"])
             if sum(map(len, pieces)) > MOST_LINES:
                 pieces[:] = [thinned(BearingLog.joined(pieces), MOST_LINES // 2)]
 

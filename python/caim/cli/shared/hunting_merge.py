@@ -46,7 +46,7 @@ def in_order(feed: Following, seconds: float) -> Iterator[BearingLog]:
             ends = [own.latest // seconds for own in queues if len(own.lines)]
             full = [own for own in queues if len(own.lines) > MOST_WAITING]
             end = min(talking) / seconds if talking else max(ends, default=done) + 1
-            end = max([end, done, *(np.median(own.lines.times) / seconds for own in full)])
+            end = max([end, done, *(float(np.median(own.lines.times)) / seconds for own in full)])
             done = math.floor(end) if math.isfinite(end) else done
             heard = [own for own in talking if own > -math.inf]
             if feed.is_behind or len(heard) < 2 or np.ptp(heard) < CLOCK_ERROR:

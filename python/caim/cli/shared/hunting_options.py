@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import os
+import re
+import threading
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +18,7 @@ from caim.bearing_log import SAME_FREQUENCY, BearingLog
 from caim.cli.shared.output import check_outputs, check_plot, format_of
 from caim.earth import Origin
 from caim.errors import blaming, require
-from caim.io.bearings.reading import Stated, Utm, is_log
+from caim.io.bearings.reading import HEAD_BYTES, Stated, Utm, begins_log, is_log
 
 if TYPE_CHECKING:
     from caim.live.tiles import Tiles
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 FOR_LOGS = ("declination", "std", "zone", "frequency")
 _SITES = {".toml", ".npz"}
 _TABLES = {".csv", ".tsv", ".txt", ".log", ".xml", ".html", ".xlsx", ".xls", ".ods", ".gz"}
+_DESCRIPTOR = re.compile(r"/dev/stdin|/dev/fd/(\d+)")
 # Megahertz. A larger number is taken as hertz.
 _HIGHEST = 1e5
 
@@ -51,8 +56,10 @@ def _is_log(arguments: Namespace) -> bool:
     if file.suffix.lower() in _SITES or file.is_dir():
         return False
     is_table = file.suffix.lower() in _TABLES
+    if (number := _DESCRIPTOR.fullmatch(str(file))) and file.is_fifo():
+        return begins_log(_peeked(int(number[1] or 0)))
     if not file.is_file():
-        # A pipe can be read only once, so its name and the options must tell.
+        # Opening a named pipe would wait for its writer, so its name and the options must tell.
         is_whole = arguments.command == "locate" and not (arguments.window or arguments.packets)
         return is_table or (arguments.follow and is_whole)
     if is_log(file):
@@ -62,6 +69,26 @@ def _is_log(arguments: Namespace) -> bool:
 
     head = reading.head_of(file)
     return is_table and b"[[array]]" not in head and reading.format_of(head) in {None, "csv"}
+
+
+def _peeked(descriptor: int) -> bytes:
+    """A pipe's start. It can be read only once, so a new pipe with all of it takes its place."""
+    source, head = os.dup(descriptor), b""
+    while len(head) < HEAD_BYTES and not begins_log(head) and (data := os.read(source, HEAD_BYTES)):
+        head += data
+    reader, writer = os.pipe()
+    os.dup2(reader, descriptor)
+    os.close(reader)
+
+    def relay(data: bytes) -> None:
+        with suppress(OSError), os.fdopen(source, "rb", 0) as old, os.fdopen(writer, "wb") as new:
+            while data:
+                new.write(data)
+                new.flush()
+                data = old.read(HEAD_BYTES)
+
+    threading.Thread(target=relay, args=[head], daemon=True).start()
+    return head
 
 
 def refuse(arguments: Namespace, options: Iterable[str], why: str) -> None:

@@ -231,4 +231,7 @@ class _Tracks:
     def _draw(self) -> None:
         if self._arguments.plot and (points := self._drawn.items()):
             arrays = self._stations.arrays()
-            draw(self._arguments.plot, lambda plots: plots.track_figure(arrays, points))
+            shown = np.array([*(own.position[:2] for own in points), *self._stations.points])
+            margin = 0.15 * np.ptp(shown, axis=0).max()
+            box = np.column_stack([shown.min(axis=0) - margin, shown.max(axis=0) + margin])
+            draw(self._arguments.plot, lambda plots: plots.track_figure(arrays, points, region=box))

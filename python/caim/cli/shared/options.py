@@ -84,7 +84,9 @@ def add_input(parser: ArgumentParser, takes_logs: bool = False) -> None:
 
 
 def add_outdoors(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("outdoors", "All but the tiles apply to logs of bearings.")
+    group = parser.add_argument_group(
+        "outdoors", "For logs of bearings. The tiles also suit a site on the Earth."
+    )
     group.add_argument(
         "--declination", type=float, metavar="DEG", help="of the compass; east is positive"
     )

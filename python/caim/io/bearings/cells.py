@@ -115,6 +115,8 @@ class Zone(NamedTuple):
         """(N, 2) eastings and northings, also of places beyond the zone's edge."""
         latitudes, longitudes = np.reshape(places, (-1, 2)).T
         letter = "N" if self.is_north else "M"
+        if np.isnan(latitudes).any():
+            return np.full((len(latitudes), 2), np.nan)
         found = utm.from_latlon(latitudes.clip(-80, 84), longitudes, self.number, letter)
         return np.column_stack(found[:2])
 

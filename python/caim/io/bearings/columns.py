@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import math
 import re
 import unicodedata
@@ -113,7 +114,7 @@ class Columns:
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, with their line numbers."""
-    reader = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         if any(cells := [cell.strip(" \t\xa0\u200b") for cell in row]):
             yield reader.line_num, cells

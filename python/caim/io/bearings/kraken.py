@@ -28,7 +28,10 @@ LONGEST_RECORD = 2**16
 RECENT = 256
 DAMAGED, UNPLACED, PLACELESS = "damaged", "unplaced", "placeless"
 _MARKS = {
-    "csv": re.compile(r"(?i)\b(UCA|ULA|Custom)\b.{8,200}[,;\t|\" ](GPS|Compass)\b"),
+    "csv": re.compile(
+        r"(?i)(GPS|Compass)(\W{1,4}R\b){4}"
+        r"|\d\W{1,4}(UCA|ULA|Custom)\W{1,4}\d.{8,200}\d\W{1,4}(GPS|Compass)"
+    ),
     "xml": re.compile("<DOA>"),
     "json": re.compile(r'"radioBearing"\s*:'),
 }
@@ -77,10 +80,10 @@ class KrakenParser:
             if any(mark in text for mark in _RESPELLED):
                 records = list(map(_respelled, records))
             rows = [record.split(",", SPECTRUM) for record in records]
-            rows = [row for row in rows if row[TIME].strip() and not row[TIME].startswith("#")]
+            rows = [row for row in rows if row[TIME].strip() or "".join(row).strip(", ")]
             if not self._has_begun:
                 # A title or a header is no damage.
-                rows = list(dropwhile(lambda row: not row[TIME].strip()[0].isdigit(), rows))
+                rows = list(dropwhile(_is_title, rows))
                 self._has_begun = bool(rows)
         if rows:
             self._logs += self._logs_of([row + [""] * (SPECTRUM + 1 - len(row)) for row in rows])
@@ -180,7 +183,7 @@ class KrakenParser:
         if (by_compass := valid == "compass").any():
             headings[by_compass] = _numbers(columns[COMPASS])[by_compass] + self._declination
         spectra = _core.parse_rows(columns[SPECTRUM], BINS)
-        is_sound = np.isfinite(spectra).all(axis=1)
+        is_sound = np.isfinite(spectra.sum(axis=1))
         for at in np.flatnonzero(~is_sound):
             is_sound[at] = not columns[SPECTRUM][at].strip(", ")
         is_sound &= (by_compass | (valid == "gps")) & (abs(bearings) <= 720) & (abs(times) < 1e13)
@@ -220,6 +223,10 @@ class KrakenParser:
         is_bare &= of_lines
         azimuths[is_bare, 1], heights[is_bare, 1] = wrap_bearing(180 - thetas[is_bare]), 1
         return azimuths, heights
+
+
+def _is_title(row: Fields) -> bool:
+    return not any(own.strip()[:1].isdigit() for own in row[:2])
 
 
 def _numbers(texts: Sequence[str]) -> Floats:

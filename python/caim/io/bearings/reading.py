@@ -185,7 +185,11 @@ def utm_of(parsers: Sequence[LogParser]) -> Utm | None:
 def is_log(file: Path) -> bool:
     """Whether an ordinary file begins as a log of bearings."""
     with file.open("rb") as stream:
-        head = stream.read(HEAD_BYTES)
+        return begins_log(stream.read(HEAD_BYTES))
+
+
+def begins_log(head: bytes) -> bool:
+    """Whether these are the first bytes of one."""
     text = LineDecoder().decode(head) if is_text(head) else ""
     return bool(form_of(text) or ((columns := Columns.best_in(text)) and columns.is_whole))
 

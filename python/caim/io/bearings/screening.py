@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -18,16 +18,17 @@ LONGEST_STEP, TOP_SPEED = 300.0, 100.0
 MOST_WILD = 0.2
 # Seconds. A station that stays so long where it jumped to was moved by its owner.
 LONGEST_JUMP = 60.0
-LONGEST_SOURCE = 40
+LEAST_REWIND, MOST_PARTS, LONGEST_SOURCE = 5.0, 16, 40
 CROWDED_METRES, CROWDED_HERTZ = 50.0, 5e3
 
 
 def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
     """One log of those of several files, which are given by name."""
-    whole = BearingLog.joined(list(logs.values()))
+    logs = {name: part for file, log in logs.items() for name, part in _parts(file, log)}
+    whole = BearingLog.joined(list(logs.values())) if len(logs) > 1 else next(iter(logs.values()))
     files = np.repeat(np.arange(len(logs)), [len(own) for own in logs.values()])
-    is_first = _is_first(whole)
-    whole, files = whole[is_first], files[is_first]
+    if not (is_first := _is_first(whole)).all():
+        whole, files = whole[is_first], files[is_first]
     is_shared = _is_shared(whole, files, len(logs))
     for file, name in enumerate(logs):
         whole = renamed(whole, is_shared & (files == file), name)
@@ -38,7 +39,8 @@ def merged(logs: Mapping[str, BearingLog], notes: list[str]) -> BearingLog:
             is_wild[own] = _is_wild(whole.places[own], whole.times[own])
     if is_wild.any():
         notes = [*notes, f"{is_wild.sum():,} line(s) lie where GPS jumped, and are left out"]
-    return replace(whole[~is_wild], notes=notes)
+        whole = whole[~is_wild]
+    return replace(whole, notes=tuple(notes))
 
 
 def renamed(log: BearingLog, lines: Flags, source: str) -> BearingLog:
@@ -62,6 +64,18 @@ def thinned(log: BearingLog, count: int) -> BearingLog:
 def on_sphere(places: Floats) -> Floats:
     """(..., 3) metres, for distances that need be right only to a percent."""
     return EARTH_RADIUS * direction(places[..., 1], places[..., 0])
+
+
+def _parts(name: str, log: BearingLog) -> list[tuple[str, BearingLog]]:
+    """Where files were put end to end, one name goes back in time and on at another place."""
+    ends = np.flatnonzero((np.diff(log.times) < 0) & (log.stations[1:] == log.stations[:-1]))
+    steps = np.linalg.norm(on_sphere(log.places[ends + 1]) - on_sphere(log.places[ends]), axis=1)
+    seconds = log.times[ends] - log.times[ends + 1]
+    ends = ends[(steps > LONGEST_STEP) & (seconds > LEAST_REWIND)]
+    if not (log.is_geographic and 0 < len(ends) < MOST_PARTS):
+        return [(name, log)]
+    spans = enumerate(pairwise([0, *(ends + 1), len(log)]), 1)
+    return [(f"{name}, part {number}", log[first:end]) for number, (first, end) in spans]
 
 
 def _is_first(log: BearingLog) -> Flags:

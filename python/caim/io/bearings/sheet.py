@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from caim._text import unix_time_of
-from caim._types import Floats
+from caim._types import Flags, Floats
 from caim.bearing_log import BearingLog
 from caim.io.bearings.cells import (
     Zone,
@@ -28,6 +28,8 @@ MOST_CHARACTERS = 64 * 2**20
 # More bearings of one fix are a machine's, whose errors repeat.
 MOST_BY_HAND = 50
 LONGEST_LABEL = 200
+# How comments and sums begin. A fix may be named #12.
+_NO_DATA = re.compile(r"(?i)#(?!\w+$)|(total|sum|mean|average):?$")
 
 
 class SheetParser:
@@ -86,9 +88,10 @@ class SheetParser:
             if line <= columns.line or cells == columns.names:
                 continue
             cells += [""] * (width - len(cells))
-            # Units, totals, remarks and comments. A fix may be named #12, too.
+            if any("\n" in own and own.count(columns.delimiter) >= width for own in cells):
+                raise ValueError(f"a cell runs on to line {line}; close its quotation mark")
             has_digits = [bool(re.search(r"\d", cells[at])) for at in needed]
-            if not any(has_digits) or re.match(r"#(?!\w+$)", cells[0]):
+            if not any(has_digits) or _NO_DATA.match(cells[0]):
                 continue
             if any(cells[width:]):
                 raise ValueError(
@@ -134,7 +137,7 @@ class SheetParser:
                 raise self._fault(role, index, str(error)) from None
         return numbers
 
-    def _check(self, role: str, is_wrong: Floats, fault: str) -> None:
+    def _check(self, role: str, is_wrong: Flags, fault: str) -> None:
         if is_wrong.any():
             raise self._fault(role, int(is_wrong.argmax()), fault)
 
