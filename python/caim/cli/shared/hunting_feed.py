@@ -112,7 +112,7 @@ class _Page(Followed):
             if isinstance(page, bytes):
                 self._seen += 1
                 self.parser.feed(page, is_last=True)
-        if isinstance(self.parser.format, KrakenParser) and self.parser.count:
+        if isinstance(self.parser.format, KrakenParser):
             self.parser.format.excuse_damage()
         return self._taken(self._seen >= DOUBTFUL_PAGES, f"a KrakenSDR's are at {_PAGES}")
 
