@@ -151,3 +151,9 @@ def test_what_does_not_apply_is_refused(run, logs, line, words):
     write(Path("late.csv"), late)
     printed = run(line, 1)
     assert words in printed.err and not printed.out
+
+
+def test_a_site_file_under_another_name_is_no_log(run):
+    run("init --example")
+    Path("site.txt").write_text(Path("site.toml").read_text(encoding="utf-8"), encoding="utf-8")
+    assert run("locate site.txt").out == run("locate site.toml").out

@@ -91,6 +91,9 @@ class Columns:
     def is_whole(self) -> bool:
         """Whether it names a bearing and its place. In a locators' log, x and y are the tag's."""
         is_of_locators = "locator" in self.at and self.place == PLACES[2]
+        # A sentence may hold the same words, as a site file's comments do.
+        if self.delimiter == " " and 2 * len(self.at) < len(self.names):
+            return False
         return "bearing" in self.at and self.place is not None and not is_of_locators
 
     def check(self) -> None:

@@ -191,6 +191,8 @@ def is_log(file: Path) -> bool:
 def begins_log(head: bytes) -> bool:
     """Whether these are the first bytes of one."""
     text = LineDecoder().decode(head) if is_text(head) else ""
+    if "[[array]]" in text:
+        return False
     return bool(form_of(text) or ((columns := Columns.best_in(text)) and columns.is_whole))
 
 
