@@ -170,6 +170,34 @@ model! {
     unsettled = 0.12,
     /// The weight of one frame's angles when a track learns the locators' pointing.
     lesson = 0.078,
+
+    // Stage: drives. Fitted by `benches/drives.py --fit`.
+
+    /// Metres of a drive that make one leg.
+    leg = 25.0,
+    /// The power of a maximum's height that gives its weight within a line.
+    height_preference = 3.0,
+    /// A leg's bearings within this angle of their mean are one path's.
+    leg_window = 0.25,
+    /// The power of a path's share of a leg that gives its weight.
+    leg_preference = 1.0,
+    /// Metres beyond which two legs' errors have nothing in common, and the least correlation of
+    /// nearer ones, which residuals do not show.
+    shared_reach = 400.0,
+    least_shared = 0.03,
+    /// Beside a leg's neighbours, the whole drive counts as so many legs: for the scale of its
+    /// error, and for the chance that it misses the source.
+    scale_pooling = 2.0,
+    miss_pooling = 2.0,
+    /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
+    /// that last longest.
+    unseen_repeats = 0.7,
+    /// The reported variance over the posterior's, for a drive.
+    drive_error_bar = 1.3,
+    /// A large reflector is as good a point as its source. The log of the odds that one of them is
+    /// the source rises by 1 with so much more log-likelihood, or with so many more decibels.
+    per_source_odds = 8.0,
+    per_source_power = 2.0,
 }
 
 // Derived.
@@ -453,6 +481,57 @@ pub const POOLED_SECONDS: f64 = 4.0;
 /// The maxima of a spectrum that a line keeps, and their least height as a share of its range.
 pub const MOST_MAXIMA: usize = 4;
 pub const LEAST_MAXIMUM: f64 = 0.1;
+/// The speed in metres a second from which a line counts in full, the seconds each way over which
+/// that is measured, and the weight of a line at rest.
+pub const UNDER_WAY: f64 = 2.0;
+pub const SPEED_SPAN: f64 = 5.0;
+pub const AT_REST: f64 = 0.002;
+/// A station stands unless more than one in so many of its lines lie a leg from their middle.
+pub const STRAY_FIXES: usize = 20;
+/// The most bearings that a leg's mean shift starts from, and the least weight of a path.
+pub const MOST_STARTS: usize = 128;
+pub const FAINTEST_LEG_PATH: f64 = 0.02;
+/// A leg of so many lines is noise unless a path has so many times the share that chance gives.
+pub const NOISE_LINES: usize = 30;
+pub const ABOVE_CHANCE: f64 = 2.0;
+/// Before the data tell, the correlation of neighbouring legs' errors; and how many pairs it counts as.
+pub const USUAL_SHARED: f64 = 0.15;
+pub const PRIOR_PAIRS: f64 = 40.0;
+/// The least scale that is learned. Spectra come in steps of a degree.
+pub const LEAST_LEG_ERROR: f64 = 0.004;
+/// Unless it is counted, a further source must have this share of the first one's log-likelihood.
+pub const REFLECTOR_SHARE: f64 = 0.5;
+/// From this chance of being the one source, another mode widens the error bar.
+pub const TELLING_CHANCE: f64 = 0.1;
+/// The log of the odds that so many legs must give a source, and the share of its legs' distance
+/// that its ellipse may reach while it still has a range.
+pub const HEARD_ODDS: f64 = 2.0;
+pub const RANGELESS: f64 = 1.5;
+/// The stations whose every turn is tried.
+pub const MOST_SEARCHED: usize = 4;
+/// The most legs that are fused, that try every turn, and that are drawn.
+pub const MOST_LEGS: usize = 800;
+pub const SEARCHING_LEGS: usize = 128;
+pub const DRAWN_LEGS: usize = 300;
+/// Before the data tell: the scale of errors, the share of legs that miss the source, for a drive
+/// and for a standing station; and how many legs those shares count as.
+pub const LEG_ERRORS: [f64; 2] = [0.06, 0.1];
+pub const LEG_MISSES: [f64; 2] = [0.4, 0.05];
+pub const PRIOR_LEGS: f64 = 4.0;
+/// The deviation of that scale's logarithm, and the legs from which one learned scale serves.
+pub const LEG_SPREAD: f64 = 0.8;
+pub const ENOUGH_LEGS: f64 = 20.0;
+/// The scale of an antenna's turn, the share of antennas that point anywhere, and the turns tried.
+pub const USUAL_TURN: f64 = 0.095;
+pub const ANY_TURN: f64 = 0.02;
+pub const TURN_STEPS: i32 = 45;
+/// Metres at which the prior on a source's distance starts to fall, beside the legs' own spread.
+pub const USUAL_RANGE: f64 = 1000.0;
+/// A search ends at so many times that distance, and at so many metres.
+pub const GROUND_REACH: [f64; 2] = [100.0, 400e3];
+/// The width of a cell on the ground over its distance, and the patch that samples a mode there.
+pub const GROUND_STEP: f64 = 0.13;
+pub const GROUND_PATCH: (i32, f64) = (16, 200.0);
 
 // Chosen: refinement and the error bar.
 

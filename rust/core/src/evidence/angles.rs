@@ -120,10 +120,11 @@ impl Evidence {
 }
 
 impl Separated {
-    /// Each of a locator's reports is one source's.
+    /// Each of a locator's reports is one source's. The likeliest counts in full.
     pub fn of_reports(evidence: &Evidence) -> Self {
         let (count, mut evidence) = (evidence.sightings.len(), evidence.clone());
-        evidence.sightings.iter_mut().for_each(|own| own.weight = 1.0);
+        let most = evidence.sightings.iter().map(|own| own.weight).fold(0.0, f64::max);
+        evidence.sightings.iter_mut().for_each(|own| own.weight /= most);
         Self {
             evidence,
             waveforms: count,

@@ -54,9 +54,16 @@ pub struct Evidence {
     pub imperfect: f64,
     pub hidden: f64,
     pub wavenumber: f64,
+    /// How many other arrays repeat its error, as neighbouring legs of a drive do.
+    pub repeats: f64,
 }
 
 impl Evidence {
+    /// The factor on its log-likelihood.
+    pub fn worth(&self) -> f64 {
+        1.0 / (1.0 + self.repeats)
+    }
+
     pub fn of_one_source(receiver: &Receiver, own: &Snapshots, model: &Model) -> (Self, Condition) {
         let known = Disturbance::of(own, own.singles.iter(), own.count);
         let fit = Fit::new(receiver, &own.bands, known, receiver.echoes(model));

@@ -2,7 +2,7 @@
 
 use super::space::{Point, Space};
 use crate::constants::RING_STEPS;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
@@ -27,6 +27,7 @@ impl Grid {
     pub fn new(space: &Space, most: usize) -> Result<Self> {
         let (limits, mut counts) = match *space {
             Space::Positions { limits, counts } => (limits, counts),
+            Space::Ground(_) => return Err(Error::Invalid("a track needs a region")),
             Space::Bearings { bins, elevations: [low, high] } => {
                 let across = bins.div_ceil(RING_STEPS[usize::from(high > low)]);
                 let up = (((high - low) / TAU * across as f64).ceil() as usize).max(1);

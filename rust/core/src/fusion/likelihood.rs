@@ -3,13 +3,13 @@
 //! With a share `blocked` of blocked arrays, each array contributes
 //! `(1 - blocked) direct + (blocked + (1 - blocked) missed) scattered`. The share is unknown and
 //! common to the site, and so are the error of the arrays' mounting and the size of locators' errors.
-//! All are summed over.
+//! All are summed over. Where arrays repeat each other's errors, each contributes a root of that.
 
 use super::site::{Pose, Site};
 use super::space::{Point, Rays};
 use crate::constants::*;
 use crate::evidence::{fall, Evidence, Peak};
-use crate::kernels::vectorised;
+use crate::kernels::{logs::quick_log, vectorised};
 
 /// Points evaluated at once, and arrays multiplied before the products are scaled back.
 const BLOCK: usize = 256;
@@ -76,7 +76,8 @@ impl<'a> Likelihood<'a> {
         let typical = |of: fn(&Evidence) -> f64| median(sampled.iter().map(of)).max(LEAST_DOUBT);
         let imperfect = typical(|own| own.imperfect);
         let hidden = model.hidden * typical(|own| own.hidden);
-        let blockages = match site.is_redundant() {
+        // On the ground, each leg's `missed` is learned instead.
+        let blockages = match site.is_redundant() && !site.space.is_ground() {
             true => vec![
                 (model.blocked_if_clear, 1.0),
                 (model.blocked_if_obstructed, 1.0),
@@ -175,7 +176,13 @@ impl<'a> Likelihood<'a> {
         let start = |own: &(f64, f64)| priors.iter().map(|prior| own.1 * prior).collect();
         let mut products: Vec<Vec<f64>> = self.blockages.iter().map(start).collect();
         let mut block = Densities::default();
-        let mut offset = 0.0;
+        let (mut offset, mut multiplied, mut logs) = (0.0, 0, Vec::new());
+        let is_coarse = length > 0.0 && site.space.is_ground();
+        let coarse = points.iter().filter(|_| is_coarse).map(|own| site.space.coarseness(own));
+        let coarseness = Vec::from_iter(coarse);
+        if arrays.iter().any(|own| own.repeats > 0.0) {
+            logs = vec![vec![0.0; points.len()]; products.len()];
+        }
         for (array, (evidence, pose)) in arrays.iter().zip(&site.poses).enumerate() {
             for start in (0..points.len()).step_by(BLOCK) {
                 let rays =
@@ -183,26 +190,36 @@ impl<'a> Likelihood<'a> {
                 vectorised(
                     #[inline(always)]
                     || {
-                        block.fill(self, pose, evidence, rays, length);
-                        for (products, blockage) in products.iter_mut().zip(&self.blockages) {
+                        let cells = (length, coarseness.get(start..).unwrap_or_default());
+                        block.fill(self, pose, evidence, rays, cells);
+                        for (at, blockage) in self.blockages.iter().enumerate() {
                             let (heard, missed) = factors(blockage.0, evidence);
-                            let each = products[start..]
-                                .iter_mut()
-                                .zip(&block.direct)
-                                .zip(&block.scattered);
-                            each.for_each(|((product, d), s)| {
-                                *product *= f64::from(heard as f32 * d + missed as f32 * s)
-                            });
+                            let each = block.direct.iter().zip(&block.scattered);
+                            let each = each.map(|(d, s)| heard as f32 * d + missed as f32 * s);
+                            if evidence.repeats > 0.0 {
+                                let worth = evidence.worth() as f32;
+                                let each = logs[at][start..].iter_mut().zip(each);
+                                each.for_each(|(log, own)| *log += worth * quick_log(own));
+                            } else {
+                                let each = products[at][start..].iter_mut().zip(each);
+                                each.for_each(|(product, own)| *product *= f64::from(own));
+                            }
                         }
                     },
                 );
                 visit(array, start, &block);
             }
-            if (array + 1) % SAFE_FACTORS == 0 && array + 1 < arrays.len() {
+            multiplied += usize::from(evidence.repeats == 0.0);
+            if multiplied == SAFE_FACTORS && array + 1 < arrays.len() {
                 let top = products.iter().flatten().copied().fold(1e-300, f64::max);
                 products.iter_mut().flatten().for_each(|own| *own = (*own / top).max(1e-200));
-                offset += top.ln();
+                (offset, multiplied) = (offset + top.ln(), 0);
             }
+        }
+        if let Some(top) = logs.iter().flatten().copied().reduce(f32::max) {
+            let each = products.iter_mut().flatten().zip(logs.iter().flatten());
+            each.for_each(|(product, log)| *product *= f64::from(log - top).max(-200.0).exp());
+            offset += f64::from(top);
         }
         let masses = products.iter().map(|own| own.iter().sum::<f64>()).zip(&self.blockages);
         let blocked = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |own| own.1 .0);
@@ -243,7 +260,7 @@ impl Densities {
         }
     }
 
-    /// `length` is the variance across the ray, in square metres.
+    /// `length` is the variance across the ray, in square metres. Any `coarseness` widens it.
     #[inline(always)]
     fn fill(
         &mut self,
@@ -251,7 +268,7 @@ impl Densities {
         pose: &Pose,
         evidence: &Evidence,
         points: [&[f64]; 3],
-        length: f64,
+        (length, coarseness): (f64, &[f64]),
     ) {
         let (count, is_far) = (points[0].len().min(BLOCK), likelihood.site.space.is_far());
         for ((rays, points), centre) in self.rays.iter_mut().zip(points).zip(&pose.centre) {
@@ -268,6 +285,7 @@ impl Densities {
             (xs[at], ys[at], zs[at], curvatures[at]) =
                 (x * inverse, y * inverse, z * inverse, inverse);
         }
+        curvatures.iter_mut().zip(coarseness).for_each(|(own, wider)| *own *= wider);
         for at in 0..count {
             (self.direct[at], self.scattered[at], self.highest[at], self.paths[at]) =
                 (0.0, 0.0, 0.0, 0);

@@ -7,6 +7,7 @@ mod envelopes;
 mod frame;
 mod geometry;
 mod grid;
+mod ground;
 mod likelihood;
 mod objective;
 mod pointing;
@@ -20,7 +21,9 @@ mod warnings;
 
 pub use frame::{Answer, Frame, Request, Solver};
 pub(crate) use grid::Grid;
+pub use ground::Ground;
 pub(crate) use likelihood::{median, Likelihood, Surface, SAFE_FACTORS};
+pub(crate) use objective::Map;
 pub use objective::Weights;
 pub(crate) use pointing::Pointing;
 pub(crate) use posterior::inverse;

@@ -26,7 +26,7 @@ pub struct Map<'a> {
     pub points: Cow<'a, [Point]>,
     pub surface: Surface,
     pub highest: f64,
-    /// Empty unless elevation is sought. The surface includes them.
+    /// Empty unless elevation is sought, or cells differ in size. The surface includes them.
     widths: Vec<f64>,
 
     densities: Vec<AtCandidates>,
@@ -38,8 +38,10 @@ impl<'a> Map<'a> {
         let blur = (likelihood.usual_mounting(), site.space.cell().max());
         let (points, widths) = at_best_elevations(likelihood, blur).unzip();
         let raised = points.as_ref().map(|own| site.space.rays(own));
-        let (points, widths) =
-            (points.map_or(Cow::from(&site.candidates[..]), Cow::from), widths.unwrap_or_default());
+        let points = points.map_or(Cow::from(&site.candidates[..]), Cow::from);
+        let uneven = points.iter().filter(|_| site.space.is_ground());
+        let widths = widths
+            .unwrap_or_else(|| uneven.map(|own| site.space.coarseness(own).powi(2)).collect());
         let empty = |_| {
             (
                 Vec::with_capacity(points.len()),
@@ -63,6 +65,11 @@ impl<'a> Map<'a> {
         Self { points, widths, surface, highest, densities }
     }
 
+    /// The point with the most mass.
+    pub fn best(&self) -> Point {
+        self.points[self.surface.values.iter().position(|&own| own >= self.highest).unwrap_or(0)]
+    }
+
     /// The QUBO for at most one source. Any beats none, and no two beat the best one.
     pub fn one_source(&self, likelihood: &Likelihood, gamma: f64) -> Sources {
         let mut problem = self.atoms(likelihood, gamma, None);
@@ -74,6 +81,7 @@ impl<'a> Map<'a> {
 
     /// The QUBO for as many sources as earn a share of what the best one does. Any few of the
     /// locators' rays cross, so unless it is counted, a source of theirs must earn more than those.
+    /// A drive has so many that both hold.
     pub fn several(
         &self,
         likelihood: &Likelihood,
@@ -87,7 +95,10 @@ impl<'a> Map<'a> {
         } else if site.receivers.is_empty() && site.poses.len() > site.needed() {
             let highest =
                 |own: &SourceAtoms| f64::from(own.gains.iter().copied().fold(0.0, f32::max));
-            (site.needed() as f64 + CONFIRMING_SHARE) * median(problem.arrays.iter().map(highest))
+            let rays = site.needed() as f64 + CONFIRMING_SHARE;
+            let share = f64::from(site.space.is_ground()) * site.model.source_cost;
+            let crossing = rays * median(problem.arrays.iter().map(highest));
+            crossing.max(share * problem.best_earning())
         } else {
             site.model.source_cost * problem.best_earning()
         };
@@ -105,13 +116,14 @@ impl<'a> Map<'a> {
         let block = |(array, (direct, scattered, paths)): (usize, &AtCandidates)| {
             let (heard, missed) = factors(self.surface.blocked, &likelihood.arrays[array]);
             let (odds, mut gains) = ((heard / missed) as f32, vec![0.0; count]);
+            let worth = likelihood.arrays[array].worth() as f32;
             vectorised(
                 #[inline(always)]
                 || {
                     for (((gain, sum), d), s) in
                         gains.iter_mut().zip(&mut unheard).zip(direct).zip(scattered)
                     {
-                        *gain = quick_log((odds * d / s).clamp(UNHEARD, 1e30));
+                        *gain = worth * quick_log((odds * d / s).clamp(UNHEARD, 1e30));
                         *sum += quick_log(*s);
                     }
                 },

@@ -1,6 +1,7 @@
 //! The posterior round a mode, and the Gaussian that has its 95 % region.
 //!
-//! Near the mode it is sampled on a grid that widens outwards; farther off, the map serves.
+//! Near the mode it is sampled on a grid that widens outwards; farther off, the map serves. On the
+//! ground, where far cells are wider than a drive's ridge, that grid reaches all the way.
 
 use super::likelihood::{Level, Likelihood};
 use super::objective::Map;
@@ -74,9 +75,8 @@ impl<'a> Posterior<'a> {
         let cell: f64 = space.cell().iter().filter(|&&width| width > 0.0).product();
         let scale = (map.surface.offset - top).exp() * cell;
         let (least, reach) = (LEAST_CELL * map.highest, OWN_CELLS * space.cell().max());
-        for (point, value) in
-            map.points.iter().zip(&map.surface.values).filter(|own| *own.1 > least)
-        {
+        let cells = map.points.iter().zip(&map.surface.values);
+        for (point, value) in cells.filter(|own| *own.1 > least && !space.is_ground()) {
             let offset = space.offset(&centre, point);
             if offset.norm_squared() > reach * reach && (whitening[0] * offset).amax() > 1.0 {
                 samples.push((offset, value * scale));
@@ -166,8 +166,11 @@ fn quantile(values: impl Iterator<Item = (f64, f64)>, share: f64) -> f64 {
 /// Points round a centre and within the limits, with their volumes in units of `axes`.
 fn patch(site: &Site, centre: &Point, axes: &Matrix3<f64>) -> Vec<(Point, f64)> {
     let (space, free) = (&site.space, site.space.free());
-    let ticks = PATCH_TICKS[free.len() - 1];
-    let pace = (PATCH_REACH[free.len() - 1] / PATCH_CORE).asinh() / (f64::from(ticks) + 0.5);
+    let (ticks, reach) = match space.is_ground() {
+        true => GROUND_PATCH,
+        false => (PATCH_TICKS[free.len() - 1], PATCH_REACH[free.len() - 1]),
+    };
+    let pace = (reach / PATCH_CORE).asinh() / (f64::from(ticks) + 0.5);
     let tick = |t: f64| (PATCH_CORE * t.sinh(), PATCH_CORE * pace * t.cosh());
     let ticks: Vec<_> = (-ticks..=ticks).map(|at| tick(f64::from(at) * pace)).collect();
     let mut cells = vec![(*centre, 1.0)];

@@ -54,7 +54,10 @@ impl Local {
         let log_of = |own: &(f64, f64)| {
             let product = |first: usize| {
                 (first..pulls.len().min(first + SAFE_FACTORS))
-                    .map(|at| parts(own.0, at).2)
+                    .map(|at| match pulls[at].0.repeats {
+                        0.0 => parts(own.0, at).2,
+                        _ => parts(own.0, at).2.powf(pulls[at].0.worth()),
+                    })
                     .product::<f64>()
             };
             (0..pulls.len())
@@ -66,10 +69,10 @@ impl Local {
         let top = chances.iter().copied().fold(f64::MIN, f64::max);
         chances.iter_mut().for_each(|own| *own = (*own - top).exp());
         let (sum, prior) = (chances.iter().sum::<f64>(), space.prior(&point, &site.model));
-        let higher = space.prior(&(point + Point::y() * 1e-7), &site.model);
-        let mut gradient = Point::y() * (higher / prior - 1.0) / 1e-7;
-        let (mut precision, mut hears) = (Matrix3::zeros(), Vec::with_capacity(pulls.len()));
-        for (array, (_, direct, scattered)) in pulls.iter().enumerate() {
+        let (mut gradient, stiffness) = space.prior_pull(&point, &site.model);
+        let mut precision = Matrix3::identity() * stiffness;
+        let mut hears = Vec::with_capacity(pulls.len());
+        for (array, (own, direct, scattered)) in pulls.iter().enumerate() {
             let (mut on_direct, mut on_scattered) = (0.0, 0.0);
             for (blockage, chance) in likelihood.blockages.iter().zip(&chances) {
                 let (heard, missed, whole) = parts(blockage.0, array);
@@ -77,8 +80,8 @@ impl Local {
                 (on_direct, on_scattered) =
                     (on_direct + share * heard, on_scattered + share * missed);
             }
-            gradient += direct.1 * on_direct + scattered.1 * on_scattered;
-            precision += direct.2 * on_direct + scattered.2 * on_scattered;
+            gradient += (direct.1 * on_direct + scattered.1 * on_scattered) * own.worth();
+            precision += (direct.2 * on_direct + scattered.2 * on_scattered) * own.worth();
             hears.push(on_direct * direct.0);
         }
         let largest = precision.trace();
@@ -119,7 +122,7 @@ impl Local {
     /// ends at the least error of mounting.
     pub fn focus(likelihood: &Likelihood, start: Point) -> Self {
         let space = &likelihood.site.space;
-        let cell = CELL_VARIANCE * space.cell().max().powi(2);
+        let cell = CELL_VARIANCE * space.width_at(&start).powi(2);
         let near = |centre: &Point| (cell * space.ray(centre, &start).w.powi(2)).min(1.0);
         let angle = |pose: &Pose| if space.is_far() { cell } else { near(&pose.centre) };
         let rough = Self::climb(&likelihood.blurred(likelihood.usual_mounting(), angle), start);
@@ -128,9 +131,7 @@ impl Local {
 
     /// The maximum near the best cell.
     pub fn search(likelihood: &Likelihood) -> Self {
-        let map = Map::new(likelihood);
-        let best = map.surface.values.iter().position(|&value| value >= map.highest);
-        Self::focus(likelihood, map.points[best.unwrap_or(0)])
+        Self::focus(likelihood, Map::new(likelihood).best())
     }
 
     /// The log of a maximum's mass by Laplace's method, up to a constant.

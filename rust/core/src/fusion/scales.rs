@@ -28,6 +28,7 @@ impl Likelihood<'_> {
             let (scale, ratio) = (2f64.powi(step), ELEVATION_RATIO.powi(worse));
             let odds = match self.is_calibrated {
                 true => bell(scale, CALIBRATED_SPREAD),
+                false if self.site.space.is_ground() => bell(scale, model.angle_spread),
                 false => {
                     bell(scale / suited, model.angle_spread)
                         + model.unsuited * bell(scale, model.angle_spread)
@@ -36,8 +37,8 @@ impl Likelihood<'_> {
             ([scale.powi(2), (scale * ratio).powi(2)], odds * WORSE_ELEVATION.powi(worse))
         };
         let steps = SCALE_STEPS[0]..=SCALE_STEPS[1];
-        let levels =
-            Vec::from_iter(steps.flat_map(|step| (0..worse).map(move |own| level(step, own))));
+        let levels = steps.flat_map(|step| (0..worse).map(move |own| level(step, own)));
+        let levels = Vec::from_iter(levels.filter(|own| own.1 > 0.0));
         let sum: f64 = levels.iter().map(|own| own.1).sum();
         levels.into_iter().map(|(scales, odds)| (scales, odds / sum)).collect()
     }

@@ -90,11 +90,10 @@ impl Source {
     /// Climbs from the map's other high cells. `level` is its value at the answer.
     fn find_rivals(&mut self, likelihood: &Likelihood, map: &Map, answer: &Local, level: f64) {
         let (space, values) = (&likelihood.site.space, &map.surface.values);
-        let cell = space.cell().max();
         let within = |mode: &Local, centre: &Point, point: &Point, reach: f64| {
             let offset = space.offset(centre, point);
             offset.dot(&(mode.precision * offset)) < reach * reach
-                || offset.norm() < reach * cell / 2.0
+                || offset.norm() < reach * space.width_at(centre) / 2.0
         };
         let least = level * (-RIVAL_MARGIN - GRID_MARGIN).exp();
         let is_start = |&at: &usize| {

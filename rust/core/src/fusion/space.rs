@@ -1,5 +1,6 @@
-//! Search spaces. Bearings and positions differ in nothing else.
+//! Search spaces. Bearings, positions and places outdoors differ in nothing else.
 
+use super::ground::Ground;
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
 use crate::evidence::{elevation_prior, Ray};
@@ -17,6 +18,8 @@ pub enum Space {
     Bearings { bins: usize, elevations: [f64; 2] },
     /// A box cut into cells, z varying fastest. Equal limits fix a coordinate.
     Positions { limits: [[f64; 2]; 3], counts: [usize; 3] },
+    /// A plane that reaches much farther than the arrays lie apart.
+    Ground(Ground),
 }
 
 /// Points as unit vectors or as places, with a vector for each coordinate.
@@ -27,10 +30,14 @@ impl Space {
         matches!(self, Self::Bearings { .. })
     }
 
+    pub fn is_ground(&self) -> bool {
+        matches!(self, Self::Ground(_))
+    }
+
     pub fn limits(&self) -> [[f64; 2]; 3] {
         match *self {
             Self::Bearings { elevations, .. } => [[f64::MIN, f64::MAX], elevations, [0.0; 2]],
-            Self::Positions { limits, .. } => limits,
+            Self::Positions { limits, .. } | Self::Ground(Ground { limits, .. }) => limits,
         }
     }
 
@@ -56,6 +63,20 @@ impl Space {
             Self::Positions { counts, .. } => {
                 Point::from_fn(|axis, _| self.extent(axis) / counts[axis] as f64)
             }
+            Self::Ground(ref ground) => Point::new(1.0, 1.0, 0.0) * ground.finest(),
+        }
+    }
+
+    /// The width of the cells round a point.
+    pub fn width_at(&self, point: &Point) -> f64 {
+        self.cell().max() * self.coarseness(point)
+    }
+
+    /// That width over the one of `cell`.
+    pub fn coarseness(&self, point: &Point) -> f64 {
+        match self {
+            Self::Ground(ground) => ground.coarseness(point),
+            _ => 1.0,
         }
     }
 
@@ -64,13 +85,14 @@ impl Space {
         let (cell, counts) = match *self {
             Self::Bearings { bins, .. } => (self.cell(), [bins, 1, 1]),
             Self::Positions { counts, .. } => (self.cell(), counts),
+            Self::Ground(ref ground) => return Ok(ground.candidates()),
         };
         if counts.contains(&0) || self.free().is_empty() || cell.min() < 0.0 {
             return Err(Error::Invalid("the search space is empty"));
         }
-        let first = match self {
-            Self::Bearings { .. } => self.clamped(Point::new(-PI, 0.0, 0.0)),
-            Self::Positions { limits, .. } => Point::from(limits.map(|[low, _]| low)) + cell / 2.0,
+        let first = match self.is_far() {
+            true => self.clamped(Point::new(-PI, 0.0, 0.0)),
+            false => Point::from(self.limits().map(|[low, _]| low)) + cell / 2.0,
         };
         let at = |index: usize| {
             let steps =
@@ -123,13 +145,23 @@ impl Space {
         std::array::from_fn(|axis| rays.iter().map(|ray| ray[axis]).collect())
     }
 
-    /// The prior on a free elevation. Any other is flat.
+    /// The prior on a free elevation, or on the ground. Any other is flat.
     pub fn prior(&self, point: &Point, model: &Model) -> f64 {
         match self {
             Self::Bearings { elevations: [low, high], .. } if high > low => {
                 elevation_prior(point.y, model)
             }
+            Self::Ground(ground) => ground.prior(point),
             _ => 1.0,
         }
+    }
+
+    /// The gradient of that prior's logarithm, and a curvature that bounds it along each axis.
+    pub fn prior_pull(&self, point: &Point, model: &Model) -> (Point, f64) {
+        if let Self::Ground(ground) = self {
+            return ground.pull(point);
+        }
+        let [here, higher] = [0.0, 1e-7].map(|up| self.prior(&(point + Point::y() * up), model));
+        (Point::y() * (higher / here - 1.0) / 1e-7, 0.0)
     }
 }
