@@ -32,6 +32,7 @@ class BearingLog:
             compass bearings, give those as `headings` and leave this out.
         heights: Of the peak at each azimuth, from 0 to 1 for a line's highest.
         std: (N,) the standard deviation of the bearings; NaN leaves it to the data.
+        powers: (N,) decibels on any scale, or NaN. They help to tell a source from a reflector.
         times: (N,) seconds, or NaN.
         stations: (N,) names. A station's lines share one antenna, and repeat their errors where
             they repeat their place. By default all are one station's.
@@ -51,6 +52,7 @@ class BearingLog:
     azimuths: Floats
     heights: Floats
     std: Floats
+    powers: Floats
     times: Floats
     stations: Texts
     labels: Texts
@@ -66,6 +68,7 @@ class BearingLog:
         *,
         heights: ArrayLike = 1.0,
         std: ArrayLike = math.nan,
+        powers: ArrayLike = math.nan,
         times: ArrayLike = math.nan,
         stations: ArrayLike = "",
         labels: ArrayLike = "",
@@ -85,7 +88,8 @@ class BearingLog:
             "stations": _spread(np.array(stations, dtype=str), "stations", (count,)),
             "labels": _spread(np.array(labels, dtype=str), "labels", (count,)),
         }
-        vectors = {"headings": headings, "std": std, "times": times, "frequencies": frequencies}
+        vectors = {"headings": headings, "std": std, "powers": powers, "times": times}
+        vectors["frequencies"] = frequencies
         columns |= {k: _spread(_numbers(v, k), k, (count,)) for k, v in vectors.items()}
         _check_values(points, columns, is_geographic)
         points.flags.writeable = False

@@ -8,7 +8,7 @@ import pytest
 
 CORE = Path(__file__).resolve().parents[2] / "rust" / "core" / "src"
 LAYERS = ["error", "constants", "kernels", "array", "qubo", "anneal", "evidence", "fusion"]
-TOPS = ["track", "calibrate"]
+TOPS = ["track", "calibrate", "hunt"]
 
 
 def names_after(prefix, source):

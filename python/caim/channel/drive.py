@@ -62,12 +62,17 @@ class Drive:
     array = ANTENNA
     frequency = FREQUENCY
 
+    @property
+    def powers(self) -> Floats:
+        """(N,) decibels, which are 0 at 1 km from a source in the clear."""
+        return 10 * np.log10((abs(self.samples) ** 2).mean(axis=(1, 2)))
+
     @cached_property
     def log(self) -> BearingLog:
         """What `caim.hunt` takes."""
         return BearingLog.from_spectra(
             self.origin.places(self.points), self.headings, self.spectra, times=self.times,
-            stations="car", frequencies=self.frequency, is_geographic=True,
+            powers=self.powers, stations="car", frequencies=self.frequency, is_geographic=True,
         )  # fmt: skip
 
     def write(self, path: StrPath, station: str = "car") -> None:
@@ -76,7 +81,7 @@ class Drive:
         mean = 10 * np.log10((10 ** (self.spectra / 10)).mean(axis=1))
         columns = (
             self.times * 1e3, 360.0 - peaks, self.spectra.max(axis=1) - mean,
-            10 * np.log10((abs(self.samples) ** 2).mean(axis=(1, 2))) - 40,
+            self.powers - 40,
             *self.origin.places(self.points).T, self.headings, self.headings,
         )  # fmt: skip
         name = station.replace("%", "%%")
@@ -142,6 +147,7 @@ def simulate_drive(
         angles = bearings - (courses[own] - turn)[:, None]
         angles += DEVIATION * np.sin(2 * np.radians(angles) + body)
         samples[own] = _received(rng, angles, gains, is_standing[own]) * chains[:, None]
+        samples[own] *= 1e3 / (np.linalg.norm(points[own] - sender, axis=1)[:, None, None] + 10)
         are_hidden[own] = is_hidden & (index == 0)
     wander = np.cumsum(rng.normal(0, WANDER / math.sqrt(rate), count) * (route is None))
     wander -= wander[np.maximum.accumulate(np.where(is_standing, 0, np.arange(count)))]

@@ -37,7 +37,7 @@ class SiteCache:
     """The most recently used sites, within a bound on their number and their memory."""
 
     def __init__(self) -> None:
-        self._changes: dict[str, float] = {}
+        self.changes: dict[str, float] = {}
         self._sites: dict[Hashable, Site] = {}
         self._lock = threading.Lock()
 
@@ -50,7 +50,7 @@ class SiteCache:
     def change_model(self, changes: Mapping[str, float]) -> None:
         """Use these values in place of the model's constants, so that a script can fit them."""
         with self._lock:
-            self._changes, self._sites = dict(changes), {}
+            self.changes, self._sites = dict(changes), {}
 
     def site(self, live: Sequence[Live], space: SearchSpace) -> Site:
         """The site of these arrays at their carriers. Locators join it in each frame."""
@@ -69,7 +69,7 @@ class SiteCache:
         carriers = [math.exp(step * CARRIER_STEP) for step in steps]
         grid = space.grid(arrays, carriers)
         entries = [(a.offsets, a._pose, f) for a, f in zip(arrays, carriers, strict=True)]
-        built = Site(_core.Site(entries, grid, self._changes), grid[1])
+        built = Site(_core.Site(entries, grid, self.changes), grid[1])
         with self._lock:
             self._sites[key] = built
             while len(self._sites) > 1 and self._is_full():

@@ -9,7 +9,7 @@ import numpy as np
 
 from caim._types import Flags, Floats
 from caim.earth import Origin
-from caim.geometry import azimuth_of, from_compass, wrap_bearing
+from caim.geometry import azimuth_of, direction, from_compass, wrap_bearing
 from caim.results import CHI_SQUARE_95, plain
 
 _IN_DICT = (
@@ -31,9 +31,11 @@ class OutdoorFix:
         covariance: (2, 2) of the Gaussian that has the posterior's 95 % region.
         origin: None if the log's places were metres.
         detected: False if the bearings agree no better than by chance.
+        odds: The log of the odds of a source against that chance.
         has_range: False if the bearings barely cross, as on a drive straight towards the source.
         viewpoint: (2,) the point of the log's last line.
         bearing_std: Degrees, of `bearing`.
+        ray: Without a range, the bearing that the legs share, counter-clockwise from +x.
         turns: For each station that moves, the degrees by which its antenna points clockwise of
             its heading, and their standard deviation.
         spread: Degrees, the typical error of a leg that hears the source.
@@ -68,6 +70,8 @@ class OutdoorFix:
     frequency: float
     warnings: tuple[str, ...]
     log_likelihood: Callable[[Floats, float], Floats]
+    odds: float = 0.0
+    ray: float | None = None
 
     @property
     def latitude(self) -> float:
@@ -93,8 +97,9 @@ class OutdoorFix:
 
     @property
     def bearing(self) -> float:
-        """The compass bearing of `position` from `viewpoint`."""
-        return self._compass(self.position - self.viewpoint, self.viewpoint)
+        """The compass bearing of the source from `viewpoint`."""
+        towards = self.position - self.viewpoint if self.ray is None else direction(self.ray)
+        return self._compass(towards, self.viewpoint)
 
     @property
     def share(self) -> float:

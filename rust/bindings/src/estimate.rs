@@ -38,10 +38,35 @@ impl From<SpaceEntry> for Space {
 }
 
 #[derive(FromPyObject)]
-enum SolverEntry<'py> {
+pub enum SolverEntry<'py> {
     Seed(u64),
     Name(String),
     State(PyReadonlyArray1<'py, bool>),
+}
+
+/// `weights` are gamma and mu.
+pub fn request(
+    count: Option<usize>,
+    weights: (f64, f64),
+    refine: bool,
+    solver: SolverEntry,
+) -> PyResult<Request> {
+    let solver = match solver {
+        SolverEntry::Seed(seed) => Solver::Annealing(seed),
+        SolverEntry::Name(name) if name == "descent" => Solver::Descent,
+        SolverEntry::Name(name) if name == "greedy" => Solver::Greedy,
+        SolverEntry::Name(name) => {
+            return Err(PyValueError::new_err(format!("unknown solver {name:?}")))
+        }
+        SolverEntry::State(state) => Solver::Given(vector(&state)),
+    };
+    Ok(Request { count, weights: Weights { gamma: weights.0, mu: weights.1 }, refine, solver })
+}
+
+pub fn model_with(changes: &BTreeMap<String, f64>) -> PyResult<Model> {
+    let mut model = Model::default();
+    changes.iter().try_for_each(|(name, &value)| model.set(name, value)).map_err(raise)?;
+    Ok(model)
 }
 
 /// The fields of `Source` in python/caim/estimation/solving.py.
@@ -158,8 +183,7 @@ impl PySite {
         space: SpaceEntry,
         changes: BTreeMap<String, f64>,
     ) -> PyResult<Self> {
-        let mut model = Model::default();
-        changes.iter().try_for_each(|(name, &value)| model.set(name, value)).map_err(raise)?;
+        let model = model_with(&changes)?;
         let array = |(offsets, entry, frequency): ArrayEntry| {
             Ok((pose(&entry), (rows(&offsets)?, wavenumber(frequency))))
         };
@@ -184,17 +208,7 @@ impl PySite {
         stages: (bool, bool),
         solver: SolverEntry,
     ) -> PyResult<Reply<'py>> {
-        let solver = match solver {
-            SolverEntry::Seed(seed) => Solver::Annealing(seed),
-            SolverEntry::Name(name) if name == "descent" => Solver::Descent,
-            SolverEntry::Name(name) if name == "greedy" => Solver::Greedy,
-            SolverEntry::Name(name) => {
-                return Err(PyValueError::new_err(format!("unknown solver {name:?}")))
-            }
-            SolverEntry::State(state) => Solver::Given(vector(&state)),
-        };
-        let weights = Weights { gamma: weights.0, mu: weights.1 };
-        let request = Request { count, weights, refine: stages.1, solver };
+        let request = request(count, weights, stages.1, solver)?;
         let answer =
             self.with_frame(py, &captures, stages.0, |frame, stop| frame.solve(&request, stop))?;
         Ok(Reply::new(py, answer))

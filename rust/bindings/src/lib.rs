@@ -8,6 +8,7 @@ mod calibrate;
 mod capture;
 mod convert;
 mod estimate;
+mod hunt;
 mod locator;
 mod qubo;
 mod spectra;
@@ -29,6 +30,7 @@ mod _core {
         calibrate::{aligned_tones, first_arrival, packet_flips, phase_jumps},
         capture::is_sound,
         estimate::{gate, model_parameters, thresholds, PySite},
+        hunt::{PyFound, PyHunt},
         locator::align_locators,
         qubo::{PyManifold, PyQubo},
         spectra::{parse_rows, spectrum_peaks},

@@ -7,6 +7,7 @@ pub mod constants;
 pub mod error;
 pub mod evidence;
 pub mod fusion;
+pub mod hunt;
 pub mod kernels;
 pub mod qubo;
 pub mod track;

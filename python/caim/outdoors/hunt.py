@@ -1,0 +1,149 @@
+"""`caim.hunt`: a log's lines into the core's plane, and its sources out as fixes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caim import _core
+from caim._checks import as_seed
+from caim._types import Floats, Integers
+from caim.arrays import Array
+from caim.bearing_log import BearingLog
+from caim.earth import Origin
+from caim.errors import warn
+from caim.estimation.options import as_source_count
+from caim.estimation.sites import SHARED_SITES
+from caim.geometry import wrap_bearing
+from caim.outdoors.fix import OutdoorFix
+from caim.outdoors.warnings import fix_notes, signal_notes, wandering_stations
+from caim.region import RegionLike, as_region
+from caim.results import UNIFORM_STD
+
+MOST_ROUTE_POINTS = 2000
+
+
+def hunt(
+    log: BearingLog,
+    *,
+    count: int | None = 1,
+    region: RegionLike | None = None,
+    origin: Origin | None = None,
+    seed: int = 0,
+) -> list[OutdoorFix]:
+    """Locate transmitters outdoors, from the bearings of a drive, of stations or of compasses.
+
+    Args:
+        log: The bearings. Each label and each frequency in it is solved by itself.
+        count: The most transmitters on each; None leaves that to the data.
+        region: ((x0, x1), (y0, y1)) in metres. By default, as far as the geometry can tell.
+        origin: Of those metres, for places on the Earth. By default the middle of the lines.
+        seed: Of the annealer.
+
+    Returns:
+        At least one fix for each label and frequency, even if it is not `detected`. Of several
+        transmitters, the one that most legs hear comes first.
+
+    Raises:
+        ValueError, TypeError: The input is malformed. The message names the fix.
+
+    Example:
+        >>> from caim.channel import simulate_drive
+        >>> drive = simulate_drive(turn=-8, seed=2)
+        >>> (fix,) = hunt(drive.log, origin=drive.origin)
+        >>> bool(np.linalg.norm(fix.position - drive.sources[0]) < 50), round(fix.turns["car"][0] / 4)
+        (True, -2)
+    """
+    if not isinstance(log, BearingLog):
+        raise TypeError(
+            f"log must be a caim.BearingLog, not a {type(log).__name__}; "
+            "for a file, pass caim.read_bearings(path)"
+        )
+    if not len(log):
+        raise ValueError("; ".join([*log.notes, "the log has no line with a bearing and a place"]))
+    if origin is not None and not isinstance(origin, Origin):
+        raise TypeError(f"origin must be a caim.Origin(latitude, longitude), not {origin!r}")
+    count, seed = as_source_count(count), as_seed(seed)
+    limits = None if region is None else as_region(region, [Array.locator()]).limits[:2].tolist()
+    if limits and log.is_geographic:
+        origin = origin or Origin.among(log.places)
+    fixes = [fix for own in log.signals() for fix in _fixes(own, count, limits, origin, seed)]
+    for note in dict.fromkeys(note for fix in fixes for note in fix.warnings):
+        warn(note)
+    return fixes
+
+
+def _fixes(
+    log: BearingLog,
+    count: int | None,
+    limits: list[list[float]] | None,
+    origin: Origin | None,
+    seed: int,
+) -> list[OutdoorFix]:
+    """Those of one signal."""
+    points, headings = log.places, log.headings
+    if log.is_geographic:
+        origin = origin or Origin.among(log.places)
+        points, headings = origin.points(log.places), headings + origin.north(log.places)
+    found, stations = np.unique(log.stations, return_inverse=True)
+    names, order = found.tolist(), np.lexsort([log.times, stations])
+    parts = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1)
+    lost = wandering_stations(log, points, parts)
+    used = order[~np.isin(log.stations[order], list(lost))]
+    lines = np.column_stack([stations, log.times, log.std, log.powers, points])[used]
+
+    def searched(sense: int) -> _core.Hunt | None:
+        bearings = (90 - headings[:, None] + sense * log.azimuths)[used]
+        return _core.Hunt.of(lines, bearings, log.heights[used], limits, SHARED_SITES.changes)
+
+    nothing = OutdoorFix(
+        position=np.full(2, np.nan), covariance=np.full((2, 2), np.nan), origin=origin,
+        detected=False, has_range=False, viewpoint=points[_latest(log.times)],
+        bearing_std=UNIFORM_STD, turns={}, spread=np.nan, ambiguities=(),
+        routes={name: _thinned(points, own) for name, own in zip(names, parts, strict=True)},
+        legs=np.empty((0, 2)), rays=np.empty(0), agree=np.empty(0, dtype=bool), lines=len(used),
+        label=str(log.labels[0]), frequency=float(np.median(log.frequencies)),
+        warnings=(*log.notes, *lost.values()), log_likelihood=lambda at, _: np.zeros(len(at)),
+    )  # fmt: skip
+    core = searched(1)
+    sources = core.solve(count, seed) if core else []
+    fixes = [_fix(own, names, nothing) for own in sources] or [nothing]
+    mirrored = searched(-1) if fixes[0].turns and np.nan_to_num(log.azimuths).any() else None
+    odds = (core.mass, mirrored.mass) if core and mirrored else None
+    shared = signal_notes(fixes, count, odds)
+    return [
+        replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, limits))) for own in fixes
+    ]
+
+
+def _fix(found: _core.Found, names: list[str], nothing: OutdoorFix) -> OutdoorFix:
+    (point, spreads, odds, competing), legs = found.place, np.array(found.legs)
+    position, covariance, agree = np.array(point), np.array(spreads), legs[:, 4] > 0
+    x, y = position - nothing.viewpoint
+    across = np.array([-y, x]) / (x * x + y * y + 1e-9)
+    ray, bearing_std = found.bearing or (None, np.degrees(np.sqrt(across @ covariance @ across)))
+    return replace(
+        nothing,
+        position=position,
+        covariance=covariance,
+        detected=found.is_detected,
+        odds=odds,
+        has_range=found.is_detected and ray is None,
+        ray=ray,
+        bearing_std=min(float(bearing_std), UNIFORM_STD) if found.is_detected else UNIFORM_STD,
+        turns={names[station]: (turn, std) for station, turn, std in found.turns},
+        spread=float(np.median(legs[agree if agree.any() else ~agree, 3])),
+        ambiguities=tuple(map(np.array, competing)),
+        legs=legs[:, :2],
+        rays=wrap_bearing(legs[:, 2]),
+        agree=agree,
+        log_likelihood=lambda at, width: found.log_likelihood(np.asarray(at, dtype=float), width),
+    )
+
+
+def _latest(times: Floats) -> int:
+    return len(times) - 1 - int(np.nan_to_num(times[::-1], nan=-np.inf).argmax())
+
+
+def _thinned(points: Floats, lines: Integers) -> Floats:
+    kept = np.linspace(0, len(lines) - 1, min(len(lines), MOST_ROUTE_POINTS)).astype(int)
+    return points[lines[kept]]

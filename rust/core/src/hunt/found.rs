@@ -1,0 +1,142 @@
+//! One source outdoors: its place, and an error bar that includes the antennas' turns.
+
+use super::legs::{mean, thinned, Leg};
+use super::network::{pulls, Network};
+use super::turns::{prior, Mode};
+use crate::constants::*;
+use crate::error::{ensure_finite, Result};
+use crate::fusion::{Ground, Local, Map, Point, Source};
+use crate::kernels::logs::log_sum;
+use nalgebra::{DMatrix, Matrix2};
+
+/// A climb keeps to its ridge if the turn changes in so many steps.
+const ARC_STEPS: u8 = 4;
+
+pub struct Found {
+    /// The legs, as this source has taught them.
+    network: Network,
+    ground: Ground,
+    pub mode: Mode,
+    pub source: Source,
+    pub covariance: Matrix2<f64>,
+    /// Each moving station, with the deviation of its turn.
+    pub turning: Vec<(usize, f64)>,
+    pub is_detected: bool,
+    /// Where the legs tell no range, the bearing that they share and its deviation.
+    pub bearing: Option<(f64, f64)>,
+    /// The mean of the legs that hear it, in decibels.
+    pub power: f64,
+}
+
+impl Found {
+    pub fn near(
+        start: Mode,
+        legs: Vec<Leg>,
+        ground: Ground,
+        shared: f64,
+        model: &Model,
+    ) -> Result<Self> {
+        let mut network = Network::new(legs, ground.clone(), shared, model)?;
+        let mode = network.learn(start, true);
+        let (likelihood, moving) = (network.likelihood(&mode.turns), network.moving());
+        let (likelihood, size) = (likelihood.scaled(), moving.len());
+        let mut map = Map::new(&likelihood);
+        map.points.to_mut()[0] = mode.point;
+        let source = Source::near(&likelihood, &map, 0, true);
+        let local = Local::climb(&likelihood, mode.point);
+        let (joint, _) = network.joint(&likelihood, &local, &mode.turns, true);
+        let turns = joint.view((2, 2), (size, size));
+        let error_bar = if size > 0 { model.drive_error_bar } else { 1.0 };
+        let mut covariance = source.covariance.fixed_view::<2, 2>(0, 0) * error_bar;
+        // Other turns move the place along an arc, so it is found anew two deviations each way.
+        let steps = turns.cholesky().map_or(DMatrix::zeros(size, 0), |root| root.l());
+        for (step, side) in steps.column_iter().flat_map(|own| [(own, 2.0), (own, -2.0)]) {
+            let (mut turned, mut point) = (mode.turns.clone(), local.point);
+            for _ in 0..ARC_STEPS {
+                let each = moving.iter().zip(step.iter());
+                each.for_each(|(&at, own)| turned[at] += side * own / f64::from(ARC_STEPS));
+                point = Local::climb(&network.likelihood(&turned), point).point;
+            }
+            let offset = (point - local.point).xy() / side;
+            covariance += offset * offset.transpose() / 2.0;
+        }
+        let turning =
+            Vec::from_iter(moving.into_iter().zip(turns.diagonal().iter().map(|own| own.sqrt())));
+        let pulls = pulls(&likelihood, &local);
+        let heard =
+            || network.legs.iter().zip(&pulls).map(|(leg, own)| (leg, own.worth * own.weight));
+        let square =
+            mean(heard().map(|(leg, weight)| ((leg.point - source.point).norm_squared(), weight)));
+        let longest = CHI_SQUARE_95[1] * covariance.symmetric_eigenvalues().max();
+        let bearing = (longest > RANGELESS.powi(2) * square).then(|| {
+            let weight = heard().map(|own| own.1).sum::<f64>() + 1e-300;
+            let rays = heard().zip(&source.arrays).map(|(own, each)| each.direction * own.1);
+            let ray = rays.sum::<Point>() / weight;
+            let turn = turning.iter().map(|own| own.1).fold(0.0, f64::max);
+            let scatter = -2.0 * ray.norm().clamp(1e-9, 1.0).ln();
+            (ray.y.atan2(ray.x), (turn * turn + scatter + 2.0 / weight).sqrt())
+        });
+        let power = mean(heard().map(|(leg, weight)| (leg.power, weight)));
+        let is_detected = (network.legs.len() as f64) < ENOUGH_LEGS || mode.mass > HEARD_ODDS;
+        let mut found = Self {
+            network,
+            ground,
+            mode,
+            source,
+            covariance,
+            turning,
+            is_detected,
+            bearing,
+            power,
+        };
+        let rivals = std::mem::take(&mut found.source.competing);
+        found.compete(rivals.into_iter());
+        Ok(found)
+    }
+
+    pub fn legs(&self) -> impl Iterator<Item = &Point> {
+        self.network.legs.iter().map(|own| &own.point)
+    }
+
+    /// Whether a point lies well outside the error bar.
+    pub fn is_apart(&self, point: &Point) -> bool {
+        let offset = (point - self.source.point).xy();
+        offset.dot(&(self.covariance.try_inverse().unwrap_or_default() * offset)) > BASIN * BASIN
+    }
+
+    /// Lists those of some modes that the error bar does not already hold.
+    pub fn compete(&mut self, points: impl Iterator<Item = Point>) {
+        let apart = Vec::from_iter(points.filter(|own| self.is_apart(own)));
+        self.source.competing.extend(apart);
+    }
+
+    /// Lists another, which may be the real one, and widens the 95 % ellipse to it.
+    pub fn reach(&mut self, other: &Self) {
+        let offset = (other.source.point - self.source.point).xy();
+        self.covariance += offset * offset.transpose() / CHI_SQUARE_95[1] + other.covariance;
+        self.source.competing.insert(0, other.source.point);
+    }
+
+    /// That of this source at each point, which stands for a cell of some width, over the turns.
+    pub fn log_likelihood(&self, points: &[Point], width: f64) -> Result<Vec<f64>> {
+        ensure_finite("the points", points.iter().flatten().copied().chain([width]))?;
+        let (Network { legs, site, shared, .. }, model) = (&self.network, &self.network.site.model);
+        let even = Ground { core: f64::MAX.sqrt(), ..self.ground.clone() };
+        let few = thinned(legs, DRAWN_LEGS, Some(&self.mode.point), model);
+        let (few, rays) = (Network::new(few, even, *shared, model)?, site.space.rays(points));
+        let at_step = |step: i32| {
+            let (mut turns, mut odds) = (self.mode.turns.clone(), 0.0);
+            for &(station, deviation) in &self.turning {
+                turns[station] += f64::from(step) / 2.0 * deviation;
+                odds += prior(turns[station]).0.ln();
+            }
+            let surface =
+                few.likelihood(&turns).surface((points, &rays), (0.0, width), |_, _, _| ());
+            (surface.values, surface.offset + odds)
+        };
+        let steps = if self.turning.is_empty() { 0..=0 } else { -5..=5 };
+        let surfaces = Vec::from_iter(steps.map(at_step));
+        let log = |at: usize| log_sum(surfaces.iter().map(|own| own.0[at].ln() + own.1));
+        Ok((0..points.len()).map(log).collect())
+    }
+}

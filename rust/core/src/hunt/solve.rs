@@ -1,0 +1,130 @@
+//! From a log's lines to its sources.
+
+use super::found::Found;
+use super::legs::{apart, legs, thinned, Leg, Line};
+use super::network::Network;
+use super::turns::Mode;
+use crate::constants::*;
+use crate::error::{ensure_finite, Error, Result};
+use crate::fusion::{Frame, Ground, Local, Point, Request, Source};
+use std::cmp::Ordering::Equal;
+
+/// A log's legs, and their best modes over all turns.
+pub struct Hunt {
+    legs: Vec<Leg>,
+    ground: Ground,
+    model: Model,
+    modes: Vec<Mode>,
+}
+
+impl Hunt {
+    /// None if no leg hears anything. Without `limits`, as far as the geometry can tell.
+    pub fn new(
+        lines: &[Line],
+        limits: Option<[[f64; 2]; 2]>,
+        model: Model,
+    ) -> Result<Option<Self>> {
+        let bearings = lines.iter().flat_map(|own| &own.maxima).flat_map(|own| [own.0, own.1]);
+        ensure_finite("a line", lines.iter().flat_map(|own| &own.point).copied().chain(bearings))?;
+        if !lines.is_sorted_by_key(|own| own.station) {
+            return Err(Error::Invalid("lines must be sorted by station"));
+        }
+        let legs = legs(lines, &model);
+        let Some(last) = legs.last() else { return Ok(None) };
+        let (ground, turns) = (ground(&legs, limits), vec![0.0; last.station + 1]);
+        let few = thinned(&legs, SEARCHING_LEGS, None, &model);
+        let few = Network::new(few, ground.clone(), USUAL_SHARED, &model)?;
+        let mut modes = vec![few.settle(Local::search(&few.likelihood(&turns)).point, turns, 0)];
+        for station in few.moving().into_iter().take(MOST_SEARCHED) {
+            modes = few.search(&modes[0].turns, station);
+        }
+        Ok(Some(Self { legs, ground, model, modes }))
+    }
+
+    /// The log of the odds that some of the legs give to the best mode, before any learning.
+    pub fn mass(&self) -> f64 {
+        self.modes[0].mass
+    }
+
+    /// The sources that the annealer chooses, the likeliest first.
+    pub fn solve(&self, request: &Request, stop: &(dyn Fn() -> bool + Sync)) -> Result<Vec<Found>> {
+        let (best, model) = (&self.modes[0], &self.model);
+        let legs = thinned(&self.legs, MOST_LEGS, Some(&best.point), model);
+        let mut network = Network::new(legs, self.about(&best.point), USUAL_SHARED, model)?;
+        let Mode { turns, .. } = network.learn(best.clone(), false);
+        let (site, single) = (&network.site, network.likelihood(&turns));
+        let frame = Frame { site, snapshots: Vec::new(), single, conditions: Vec::new() };
+        let sources = frame.solve(request, stop)?.sources;
+        let refined = |own: &Source| {
+            // A path that the state gave to another source is not this one's.
+            let left = |(at, leg): (usize, &Leg)| {
+                let takes = |source: &Source, path: f64| {
+                    let heard = &source.arrays[at];
+                    heard.agrees && apart(heard.own_angle, path + turns[leg.station]).abs() < 1e-6
+                };
+                let is_free =
+                    |path| takes(own, path) || !sources.iter().any(|each| takes(each, path));
+                let mut leg = leg.clone();
+                leg.paths.retain(|path| is_free(path.0));
+                let sum: f64 = leg.paths.iter().map(|path| path.1).sum();
+                leg.paths.iter_mut().for_each(|path| path.1 /= sum);
+                (sum > 0.0).then_some(leg)
+            };
+            let legs = Vec::from_iter(network.legs.iter().enumerate().filter_map(left));
+            let start = Mode { point: own.point, turns: turns.clone(), mass: 0.0 };
+            let ground = self.about(&own.point);
+            (!legs.is_empty()).then(|| Found::near(start, legs, ground, network.shared, model))
+        };
+        let found = sources.iter().filter_map(refined).collect::<Result<Vec<_>>>()?;
+        let rivals = self.modes[1..].iter().filter(|own| own.mass > best.mass - RIVAL_MARGIN);
+        Ok(reported(found, request.count, rivals.map(|own| own.point), model))
+    }
+
+    fn about(&self, focus: &Point) -> Ground {
+        Ground { focus: *focus, ..self.ground.clone() }
+    }
+}
+
+/// Those of the state's points that are sources, and no reflectors. `rivals` need another turn.
+fn reported(
+    mut found: Vec<Found>,
+    count: Option<usize>,
+    rivals: impl Iterator<Item = Point>,
+    model: &Model,
+) -> Vec<Found> {
+    let claim =
+        |own: &Found| own.mode.mass / model.per_source_odds + own.power / model.per_source_power;
+    found.sort_by(|a, b| {
+        (b.is_detected, claim(b)).partial_cmp(&(a.is_detected, claim(a))).unwrap_or(Equal)
+    });
+    if found.is_empty() {
+        return found;
+    }
+    let (mut first, most) = (found.remove(0), count.unwrap_or(MOST_SOURCES));
+    let least = REFLECTOR_SHARE * first.mode.mass * f64::from(count.is_none());
+    found.retain(|own| {
+        own.is_detected && own.mode.mass > least && first.is_apart(&own.source.point)
+    });
+    for other in found.iter().filter(|_| most == 1) {
+        if 1.0 / (1.0 + (claim(&first) - claim(other)).exp()) > TELLING_CHANCE {
+            first.reach(other);
+        }
+    }
+    first.compete(rivals);
+    [first].into_iter().chain(found).take(most).collect()
+}
+
+/// The plane that suits some legs.
+fn ground(legs: &[Leg], limits: Option<[[f64; 2]; 2]>) -> Ground {
+    let middle = legs.iter().map(|own| own.point).sum::<Point>() / legs.len() as f64;
+    let squares = legs.iter().map(|own| (own.point - middle).norm_squared());
+    let spread = (squares.sum::<f64>() / legs.len() as f64).sqrt();
+    // People place stations to suit the range that they expect. A drive just starts somewhere.
+    let is_placed = spread > 0.0 && legs.iter().all(|own| !own.moves);
+    let radius = if is_placed { spread } else { spread.hypot(USUAL_RANGE) };
+    let reach = (GROUND_REACH[0] * radius).min(GROUND_REACH[1].max(2.0 * radius));
+    let [x, y] = limits.unwrap_or([middle.x, middle.y].map(|own| [own - reach, own + reach]));
+    let focus = Point::new(middle.x.max(x[0]).min(x[1]), middle.y.max(y[0]).min(y[1]), 0.0);
+    let core = spread.max(radius / 4.0).min((x[1] - x[0]).max(y[1] - y[0]) / 2.0);
+    Ground { limits: [x, y, [0.0; 2]], middle, radius, focus, core }
+}

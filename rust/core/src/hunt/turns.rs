@@ -1,0 +1,121 @@
+//! The turn of each moving station's antenna. It moves all of a drive's bearings alike, so they
+//! meet in one point at the right turn alone.
+
+use super::legs::apart;
+use super::network::{pulls, Network};
+use crate::constants::*;
+use crate::fusion::{Likelihood, Local, Map, Point};
+use nalgebra::{DMatrix, DVector};
+use std::f64::consts::TAU;
+
+const MOST_STEPS: usize = 25;
+/// Steps end when one gains less log-likelihood than this.
+const TOLERANCE: f64 = 3e-3;
+
+/// A place, the turn of every station, and the log of their odds against no source.
+#[derive(Clone)]
+pub struct Mode {
+    pub point: Point,
+    pub turns: Vec<f64>,
+    pub mass: f64,
+}
+
+/// The density of a turn, and the stiffness that draws it towards 0.
+pub fn prior(turn: f64) -> (f64, f64) {
+    let fall = 3.0 / (3.0 + (apart(0.0, turn) / USUAL_TURN).powi(2));
+    let usual = (1.0 - ANY_TURN) * 0.3676 / USUAL_TURN * fall * fall;
+    let density = usual + ANY_TURN / TAU;
+    (density, 4.0 / 3.0 * fall / USUAL_TURN.powi(2) * usual / density)
+}
+
+impl Network {
+    /// The stations that have a turn.
+    pub fn moving(&self) -> Vec<usize> {
+        let mut found =
+            Vec::from_iter(self.legs.iter().filter(|own| own.moves).map(|own| own.station));
+        found.dedup();
+        found
+    }
+
+    /// The best modes over all turns of one station, the best first.
+    pub fn search(&self, turns: &[f64], station: usize) -> Vec<Mode> {
+        let best_cell = |step: i32| {
+            let mut turns = turns.to_vec();
+            turns[station] = apart(0.0, TAU * f64::from(step) / f64::from(TURN_STEPS));
+            let map = Map::new(&self.likelihood(&turns));
+            let log = (map.highest * prior(turns[station]).0).ln() + map.surface.offset;
+            (log, map.best(), turns)
+        };
+        let cells = Vec::from_iter((0..TURN_STEPS).map(best_cell));
+        let log = |at: usize| cells[at % cells.len()].0;
+        let is_peak = |&at: &usize| log(at) >= log(at + 1).max(log(at + cells.len() - 1));
+        let mut peaks = Vec::from_iter((0..cells.len()).filter(|at| *at == 0 || is_peak(at)));
+        peaks.sort_by(|&a, &b| log(b).total_cmp(&log(a)));
+        let climbed = |&at: &usize| {
+            let point = Local::focus(&self.likelihood(&cells[at].2), cells[at].1).point;
+            self.settle(point, cells[at].2.clone(), usize::MAX)
+        };
+        let mut modes = Vec::from_iter(peaks.iter().take(FRUITLESS_CLIMBS).map(climbed));
+        modes.sort_by(|a, b| b.mass.total_cmp(&a.mass));
+        modes
+    }
+
+    /// The nearest maximum over the place and the turns, or so many steps towards it.
+    pub fn settle(&self, mut point: Point, mut turns: Vec<f64>, steps: usize) -> Mode {
+        let (moving, mut left, mut last) = (self.moving(), steps.min(MOST_STEPS), f64::MIN);
+        loop {
+            let likelihood = self.likelihood(&turns);
+            let local = Local::climb(&likelihood, point);
+            let (covariance, gradient) = self.joint(&likelihood, &local, &turns, false);
+            let log = local.log + moving.iter().map(|&at| prior(turns[at]).0.ln()).sum::<f64>();
+            if left == 0 || (log - last).abs() < TOLERANCE {
+                let mass = log + (covariance * TAU).determinant().max(1e-300).ln() / 2.0;
+                return Mode { point: local.point, turns, mass };
+            }
+            let step = covariance * gradient;
+            let step = &step / (step.rows(2, moving.len()).amax() / USUAL_TURN).max(1.0);
+            point = self.site.space.clamped(local.point + Point::new(step[0], step[1], 0.0));
+            for (&at, step) in moving.iter().zip(step.iter().skip(2)) {
+                turns[at] = apart(0.0, turns[at] + step);
+            }
+            (left, last) = (left - 1, log);
+        }
+    }
+
+    /// The covariance of x, y and the moving stations' turns, and the gradient at a best place.
+    /// Reweighted least squares overstate the curvature, which is safe for a step. For an error bar
+    /// it is `honest`: scaled to the variance of the scores.
+    pub fn joint(
+        &self,
+        likelihood: &Likelihood,
+        local: &Local,
+        turns: &[f64],
+        honest: bool,
+    ) -> (DMatrix<f64>, DVector<f64>) {
+        let (moving, pulls) = (self.moving(), pulls(likelihood, local));
+        let (mut normal, mut gradient) =
+            (DMatrix::zeros(2 + moving.len(), 2 + moving.len()), DVector::zeros(2 + moving.len()));
+        let (mut squares, mut weights) = (0.0, 0.0);
+        for own in &pulls {
+            squares += (own.score * own.deviation).powi(2);
+            weights += own.weight * own.deviation.powi(2);
+        }
+        let share =
+            if honest { (squares + PRIOR_LEGS * 2.0 / 3.0) / (weights + PRIOR_LEGS) } else { 1.0 };
+        normal.view_mut((0, 0), (2, 2)).copy_from(&(local.precision.view((0, 0), (2, 2)) * share));
+        for (leg, own) in self.legs.iter().zip(&pulls) {
+            let Ok(at) = moving.binary_search(&leg.station).map(|at| at + 2) else { continue };
+            let weight = share * own.worth * own.weight;
+            normal[(at, at)] += weight;
+            gradient[at] -= own.worth * own.score;
+            (0..2).for_each(|axis| normal[(at, axis)] -= weight * own.slope[axis]);
+        }
+        for (at, turn) in (2..).zip(moving.iter().map(|&own| turns[own])) {
+            normal[(at, at)] += prior(turn).1 * if honest { 0.5 } else { 1.0 } + 12.0 / TAU.powi(2);
+            gradient[at] -= prior(turn).1 * turn;
+        }
+        normal.fill_upper_triangle_with_lower_triangle();
+        let apart = DMatrix::from_diagonal(&normal.diagonal().map(f64::recip));
+        (normal.cholesky().map_or(apart, |root| root.inverse()), gradient)
+    }
+}
