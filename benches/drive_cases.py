@@ -84,6 +84,7 @@ def sketch(seed: int, seconds: int = 900) -> Case:
     points = points + rng.normal(0, 2, points.shape)
     # Shadowing hides how much weaker hidden stretches are, and half of the logs do not show it.
     powers = 4 * _lasting(rng, way, 100) - rng.choice([0, 10]) * hidden
+    powers -= 20 * np.log10(np.linalg.norm(source - points, axis=1))
     spectra -= spectra.min(axis=1, keepdims=True)
     return Case(np.arange(seconds), points, headings % 360, spectra, powers, source[None], turn)
 

@@ -189,9 +189,15 @@ model! {
     /// error, and for the chance that it misses the source.
     scale_pooling = 2.0,
     miss_pooling = 2.0,
+    /// Their correlation in the search over turns, where a whole hidden street may fit by chance.
+    search_shared = 0.4,
+    /// The largest scale of a leg's error. Legs that err more miss the source.
+    most_leg_error = 0.15,
     /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
     /// that last longest.
     unseen_repeats = 0.7,
+    /// The radius of the prior on a source, over the spread of stations that all stand.
+    placed_range = 2.0,
     /// The reported variance over the posterior's, for a drive.
     drive_error_bar = 1.3,
     /// A large reflector is as good a point as its source. The log of the odds that one of them is
@@ -503,19 +509,20 @@ pub const LEAST_LEG_ERROR: f64 = 0.004;
 pub const REFLECTOR_SHARE: f64 = 0.5;
 /// From this chance of being the one source, another mode widens the error bar.
 pub const TELLING_CHANCE: f64 = 0.1;
-/// The log of the odds that so many legs must give a source, and the share of its legs' distance
-/// that its ellipse may reach while it still has a range.
+/// The log of the odds that so many legs must give a source, and of those against one at infinity
+/// that give it a range.
 pub const HEARD_ODDS: f64 = 2.0;
-pub const RANGELESS: f64 = 1.5;
+pub const RANGE_ODDS: f64 = 2.5;
 /// The stations whose every turn is tried.
 pub const MOST_SEARCHED: usize = 4;
 /// The most legs that are fused, that try every turn, and that are drawn.
 pub const MOST_LEGS: usize = 800;
 pub const SEARCHING_LEGS: usize = 128;
 pub const DRAWN_LEGS: usize = 300;
-/// Before the data tell: the scale of errors, the share of legs that miss the source, for a drive
-/// and for a standing station; and how many legs those shares count as.
-pub const LEG_ERRORS: [f64; 2] = [0.06, 0.1];
+/// Before the data tell: the scale of errors, for a drive, a standing station and a single bearing,
+/// as from a compass; the share of legs that miss the source, for a drive and for the others; and
+/// how many legs that share counts as.
+pub const LEG_ERRORS: [f64; 3] = [0.06, 0.1, 0.25];
 pub const LEG_MISSES: [f64; 2] = [0.4, 0.05];
 pub const PRIOR_LEGS: f64 = 4.0;
 /// The deviation of that scale's logarithm, and the legs from which one learned scale serves.

@@ -20,7 +20,7 @@ from caim.geometry import wrap_bearing
 BINS, LONGEST_NAME = 360, 60
 # The fields of a CSV line, counted from 0, into which the other forms are put too. The bearing
 # turns clockwise from element 0, and the spectrum counter-clockwise.
-TIME, BEARING, HERTZ, LAYOUT, STATION, LATITUDE, LONGITUDE = 0, 1, 4, 5, 7, 8, 9
+TIME, BEARING, POWER, HERTZ, LAYOUT, STATION, LATITUDE, LONGITUDE = 0, 1, 3, 4, 5, 7, 8, 9
 GPS, COMPASS, VALID, SPECTRUM = 10, 11, 12, 17
 # A record is far shorter than this, so text that has grown so long without an end is none.
 LONGEST_RECORD = 2**16
@@ -156,16 +156,16 @@ class KrakenParser:
                 # The station's socket also carries its settings.
                 if "radioBearing" not in values:
                     return []
-                names = "tStamp radioBearing freq antType station_id latitude longitude gpsBearing"
+                names = "tStamp radioBearing power freq antType station_id latitude longitude gpsBearing"
             else:
                 values = {name: html.unescape(text) for name, text in _ELEMENT.findall(record)}
                 if "LOCATION" not in record and "DOA" in values:
                     self.lost[PLACELESS] += 1
                     return []
                 values["FREQUENCY"] = float(values["FREQUENCY"]) * 1e6
-                names = "TIME DOA FREQUENCY - STATION_ID LATITUDE LONGITUDE HEADING"
+                names = "TIME DOA PWR FREQUENCY - STATION_ID LATITUDE LONGITUDE HEADING"
             fields = [""] * SPECTRUM + [str(values.get("doaArray") or "").strip("[]")]
-            places = TIME, BEARING, HERTZ, LAYOUT, STATION, LATITUDE, LONGITUDE, GPS
+            places = TIME, BEARING, POWER, HERTZ, LAYOUT, STATION, LATITUDE, LONGITUDE, GPS
             for at, name in zip(places, names.split(), strict=True):
                 fields[at] = str(values.get(name, ""))
             fields[BEARING], fields[VALID] = str(-float(fields[BEARING])), "GPS"
@@ -203,7 +203,7 @@ class KrakenParser:
             np.column_stack([latitudes, longitudes])[kept], headings[kept], azimuths,
             heights=heights, std=self._std, times=times[kept] / 1e3, frequencies=hertz[kept],
             stations=[columns[STATION][at].strip()[:LONGEST_NAME] for at in np.flatnonzero(kept)],
-            is_geographic=True,
+            powers=_numbers(columns[POWER])[kept], is_geographic=True,
         )  # fmt: skip
         return [log]
 

@@ -31,12 +31,12 @@ impl Network {
                 let each = values.iter().zip(&likelihood.arrays);
                 let whole =
                     mean(each.map(|(own, leg)| (own.0, own.1 * leg.worth())).chain([usual]));
-                let near = |(own, others): (&(f64, f64), &Vec<(usize, f64)>)| {
+                let near = |others: &Vec<(usize, f64)>| {
                     let others =
                         others.iter().map(|&(at, near)| (values[at].0, values[at].1 * near));
-                    mean(others.chain([*own, (whole, pooling)]))
+                    mean(others.chain([(whole, pooling)]))
                 };
-                let each = values.iter().zip(&self.neighbours);
+                let each = self.neighbours.iter();
                 Vec::from_iter(each.map(|own| if by_street { near(own) } else { whole }))
             };
             let scales =
@@ -45,7 +45,11 @@ impl Network {
             self.shared = self.correlation(&likelihood, &local) + model.least_shared;
             for (at, leg) in self.legs.iter_mut().enumerate().filter(|own| own.1.moves) {
                 leg.missed = misses[at];
-                leg.scale = if is_told { scales[at].exp().max(LEAST_LEG_ERROR) } else { leg.scale };
+                leg.scale = if is_told {
+                    scales[at].exp().max(LEAST_LEG_ERROR).min(model.most_leg_error)
+                } else {
+                    leg.scale
+                };
             }
             mode = self.settle(local.point, mode.turns, 2);
         }

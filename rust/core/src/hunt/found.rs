@@ -5,7 +5,7 @@ use super::network::{pulls, Network};
 use super::turns::{prior, Mode};
 use crate::constants::*;
 use crate::error::{ensure_finite, Result};
-use crate::fusion::{Ground, Local, Map, Point, Source};
+use crate::fusion::{Ground, Likelihood, Local, Map, Point, Source};
 use crate::kernels::logs::log_sum;
 use nalgebra::{DMatrix, Matrix2};
 
@@ -60,22 +60,21 @@ impl Found {
             let offset = (point - local.point).xy() / side;
             covariance += offset * offset.transpose() / 2.0;
         }
-        let turning =
+        let mut turning =
             Vec::from_iter(moving.into_iter().zip(turns.diagonal().iter().map(|own| own.sqrt())));
         let pulls = pulls(&likelihood, &local);
         let heard =
             || network.legs.iter().zip(&pulls).map(|(leg, own)| (leg, own.worth * own.weight));
-        let square =
-            mean(heard().map(|(leg, weight)| ((leg.point - source.point).norm_squared(), weight)));
-        let longest = CHI_SQUARE_95[1] * covariance.symmetric_eigenvalues().max();
-        let bearing = (longest > RANGELESS.powi(2) * square).then(|| {
-            let weight = heard().map(|own| own.1).sum::<f64>() + 1e-300;
-            let rays = heard().zip(&source.arrays).map(|(own, each)| each.direction * own.1);
-            let ray = rays.sum::<Point>() / weight;
-            let turn = turning.iter().map(|own| own.1).fold(0.0, f64::max);
-            let scatter = -2.0 * ray.norm().clamp(1e-9, 1.0).ln();
-            (ray.y.atan2(ray.x), (turn * turn + scatter + 2.0 / weight).sqrt())
-        });
+        let rays =
+            heard().zip(&source.arrays).map(|(own, each)| each.direction * own.1).sum::<Point>();
+        let (far, bearing, std) = at_infinity(&likelihood, rays.y.atan2(rays.x));
+        // At infinity any turn fits, so each has its prior.
+        let odds =
+            turning.iter().map(|own| (prior(mode.turns[own.0]).0 / prior(0.0).0).ln()).sum::<f64>();
+        let near = local.log - likelihood.site.space.prior(&local.point, model).ln() + odds;
+        let turn = if size > 0 { USUAL_TURN / STATED_SCALE } else { 0.0 };
+        let bearing = (near < far + RANGE_ODDS).then_some((bearing, std.hypot(turn)));
+        turning.iter_mut().filter(|_| bearing.is_some()).for_each(|own| own.1 = own.1.max(turn));
         let power = mean(heard().map(|(leg, weight)| (leg.power, weight)));
         let is_detected = (network.legs.len() as f64) < ENOUGH_LEGS || mode.mass > HEARD_ODDS;
         let mut found = Self {
@@ -139,4 +138,18 @@ impl Found {
         let log = |at: usize| log_sum(surfaces.iter().map(|own| own.0[at].ln() + own.1));
         Ok((0..points.len()).map(log).collect())
     }
+}
+
+/// The log-likelihood of a source at infinity near a bearing, the best such bearing, and its error.
+fn at_infinity(likelihood: &Likelihood, mut bearing: f64) -> (f64, f64, f64) {
+    let (site, mut found) = (likelihood.site, (0.0, 0.0, 0.0));
+    for _ in 0..MEAN_SHIFTS {
+        let local = Local::new(likelihood, Point::new(bearing.cos(), bearing.sin(), 0.0) * 1e11);
+        let pulls = pulls(likelihood, &local);
+        let weight = pulls.iter().map(|own| own.worth * own.weight).sum::<f64>() + 1e-300;
+        let log = local.log - site.space.prior(&local.point, &site.model).ln();
+        found = (log, bearing, (2.0 / weight).sqrt());
+        bearing += pulls.iter().map(|own| own.worth * own.score).sum::<f64>() / weight;
+    }
+    found
 }

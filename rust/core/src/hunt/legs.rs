@@ -109,7 +109,7 @@ impl Leg {
             std: mean(lines.iter().map(|own| (own.0.std, own.1))),
             power: mean(lines.iter().map(|own| (own.0.power, own.1))),
             paths,
-            scale: LEG_ERRORS[usize::from(!moves)],
+            scale: LEG_ERRORS[usize::from(!moves) * (1 + usize::from(lines.len() == 1))],
             missed: LEG_MISSES[usize::from(!moves)],
         })
     }

@@ -54,7 +54,8 @@ impl Network {
                 usual: Some([leg.scale; 2]),
             };
             let mut found = locator.evidence(false, &self.site.model);
-            found.sightings.iter_mut().zip(&leg.paths).for_each(|(own, path)| own.weight = path.1);
+            let each = found.sightings.iter_mut().zip(&leg.paths);
+            each.for_each(|(own, path)| own.weight = path.1 * (1.0 - leg.missed));
             let unseen = if leg.moves { self.site.model.unseen_repeats } else { 0.0 };
             let repeats = (1.0 + unseen) * (1.0 + self.shared * crowding) - 1.0;
             Evidence { missed: leg.missed, repeats, ..found }

@@ -31,9 +31,9 @@ impl Hunt {
         }
         let legs = legs(lines, &model);
         let Some(last) = legs.last() else { return Ok(None) };
-        let (ground, turns) = (ground(&legs, limits), vec![0.0; last.station + 1]);
+        let (ground, turns) = (ground(&legs, limits, &model), vec![0.0; last.station + 1]);
         let few = thinned(&legs, SEARCHING_LEGS, None, &model);
-        let few = Network::new(few, ground.clone(), USUAL_SHARED, &model)?;
+        let few = Network::new(few, ground.clone(), model.search_shared, &model)?;
         let mut modes = vec![few.settle(Local::search(&few.likelihood(&turns)).point, turns, 0)];
         for station in few.moving().into_iter().take(MOST_SEARCHED) {
             modes = few.search(&modes[0].turns, station);
@@ -64,18 +64,19 @@ impl Hunt {
                 };
                 let is_free =
                     |path| takes(own, path) || !sources.iter().any(|each| takes(each, path));
-                let mut leg = leg.clone();
-                leg.paths.retain(|path| is_free(path.0));
-                let sum: f64 = leg.paths.iter().map(|path| path.1).sum();
-                leg.paths.iter_mut().for_each(|path| path.1 /= sum);
-                (sum > 0.0).then_some(leg)
+                let kept =
+                    |own: &(f64, f64)| (own.0, own.1 * if is_free(own.0) { 1.0 } else { 1e-6 });
+                Leg { paths: leg.paths.iter().map(kept).collect(), ..leg.clone() }
             };
-            let legs = Vec::from_iter(network.legs.iter().enumerate().filter_map(left));
+            let legs = network.legs.iter().enumerate().map(left).collect();
             let start = Mode { point: own.point, turns: turns.clone(), mass: 0.0 };
-            let ground = self.about(&own.point);
-            (!legs.is_empty()).then(|| Found::near(start, legs, ground, network.shared, model))
+            Found::near(start, legs, self.about(&own.point), network.shared, model)
         };
-        let found = sources.iter().filter_map(refined).collect::<Result<Vec<_>>>()?;
+        let found = sources
+            .iter()
+            .take(request.count.unwrap_or(MOST_SOURCES) + FRUITLESS_CLIMBS)
+            .map(refined)
+            .collect::<Result<Vec<_>>>()?;
         let rivals = self.modes[1..].iter().filter(|own| own.mass > best.mass - RIVAL_MARGIN);
         Ok(reported(found, request.count, rivals.map(|own| own.point), model))
     }
@@ -115,16 +116,16 @@ fn reported(
 }
 
 /// The plane that suits some legs.
-fn ground(legs: &[Leg], limits: Option<[[f64; 2]; 2]>) -> Ground {
+fn ground(legs: &[Leg], limits: Option<[[f64; 2]; 2]>, model: &Model) -> Ground {
     let middle = legs.iter().map(|own| own.point).sum::<Point>() / legs.len() as f64;
     let squares = legs.iter().map(|own| (own.point - middle).norm_squared());
     let spread = (squares.sum::<f64>() / legs.len() as f64).sqrt();
     // People place stations to suit the range that they expect. A drive just starts somewhere.
     let is_placed = spread > 0.0 && legs.iter().all(|own| !own.moves);
-    let radius = if is_placed { spread } else { spread.hypot(USUAL_RANGE) };
+    let radius = if is_placed { model.placed_range * spread } else { spread.hypot(USUAL_RANGE) };
     let reach = (GROUND_REACH[0] * radius).min(GROUND_REACH[1].max(2.0 * radius));
     let [x, y] = limits.unwrap_or([middle.x, middle.y].map(|own| [own - reach, own + reach]));
     let focus = Point::new(middle.x.max(x[0]).min(x[1]), middle.y.max(y[0]).min(y[1]), 0.0);
-    let core = spread.max(radius / 4.0).min((x[1] - x[0]).max(y[1] - y[0]) / 2.0);
+    let core = spread.max(radius / 8.0).min((x[1] - x[0]).max(y[1] - y[0]) / 2.0);
     Ground { limits: [x, y, [0.0; 2]], middle, radius, focus, core }
 }

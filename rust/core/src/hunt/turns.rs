@@ -8,6 +8,8 @@ use crate::fusion::{Likelihood, Local, Map, Point};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
 
+/// Of Student's t with three degrees of freedom, over its mean weight. Its weight at 0 is 4 / 3.
+const T_INFORMATION: f64 = 2.0 / 3.0;
 const MOST_STEPS: usize = 25;
 /// Steps end when one gains less log-likelihood than this.
 const TOLERANCE: f64 = 3e-3;
@@ -61,25 +63,35 @@ impl Network {
     }
 
     /// The nearest maximum over the place and the turns, or so many steps towards it.
-    pub fn settle(&self, mut point: Point, mut turns: Vec<f64>, steps: usize) -> Mode {
-        let (moving, mut left, mut last) = (self.moving(), steps.min(MOST_STEPS), f64::MIN);
-        loop {
+    pub fn settle(&self, point: Point, turns: Vec<f64>, steps: usize) -> Mode {
+        let moving = self.moving();
+        let climbed = |point: Point, turns: Vec<f64>| {
             let likelihood = self.likelihood(&turns);
-            let local = Local::climb(&likelihood, point);
+            let local = Local::climb(&likelihood, self.site.space.clamped(point));
             let (covariance, gradient) = self.joint(&likelihood, &local, &turns, false);
             let log = local.log + moving.iter().map(|&at| prior(turns[at]).0.ln()).sum::<f64>();
-            if left == 0 || (log - last).abs() < TOLERANCE {
-                let mass = log + (covariance * TAU).determinant().max(1e-300).ln() / 2.0;
-                return Mode { point: local.point, turns, mass };
-            }
-            let step = covariance * gradient;
-            let step = &step / (step.rows(2, moving.len()).amax() / USUAL_TURN).max(1.0);
-            point = self.site.space.clamped(local.point + Point::new(step[0], step[1], 0.0));
+            let mass = log + (&covariance * TAU).determinant().max(1e-300).ln() / 2.0;
+            (log, covariance * gradient, Mode { point: local.point, turns, mass })
+        };
+        let (mut log, mut step, mut mode) = climbed(point, turns);
+        for _ in 0..steps.min(MOST_STEPS) * usize::from(!moving.is_empty()) {
+            step /= (step.rows(2, moving.len()).amax() / USUAL_TURN).max(1.0);
+            let mut turns = mode.turns.clone();
             for (&at, step) in moving.iter().zip(step.iter().skip(2)) {
                 turns[at] = apart(0.0, turns[at] + step);
             }
-            (left, last) = (left - 1, log);
+            let next = climbed(mode.point + Point::new(step[0], step[1], 0.0), turns);
+            let gain = next.0 - log;
+            if gain > 0.0 {
+                (log, step, mode) = next;
+            } else {
+                step /= 3.0;
+            }
+            if gain.abs() < TOLERANCE {
+                break;
+            }
         }
+        mode
     }
 
     /// The covariance of x, y and the moving stations' turns, and the gradient at a best place.
@@ -92,29 +104,29 @@ impl Network {
         turns: &[f64],
         honest: bool,
     ) -> (DMatrix<f64>, DVector<f64>) {
-        let (moving, pulls) = (self.moving(), pulls(likelihood, local));
-        let (mut normal, mut gradient) =
-            (DMatrix::zeros(2 + moving.len(), 2 + moving.len()), DVector::zeros(2 + moving.len()));
-        let (mut squares, mut weights) = (0.0, 0.0);
-        for own in &pulls {
+        let (moving, pulls, site) = (self.moving(), pulls(likelihood, local), &self.site);
+        let size = 2 + moving.len();
+        let (mut normal, mut gradient) = (DMatrix::zeros(size, size), DVector::zeros(size));
+        let (mut squares, mut weights) = (PRIOR_LEGS * T_INFORMATION, PRIOR_LEGS);
+        for (leg, own) in self.legs.iter().zip(&pulls) {
+            let turn = moving.binary_search(&leg.station).ok().map(|at| (at + 2, -1.0));
+            let slopes = || [(0, own.slope.x), (1, own.slope.y)].into_iter().chain(turn);
+            for (row, column) in slopes().flat_map(|row| slopes().map(move |own| (row, own))) {
+                normal[(row.0, column.0)] += own.worth * own.weight * row.1 * column.1;
+            }
+            turn.inspect(|at| gradient[at.0] -= own.worth * own.score);
             squares += (own.score * own.deviation).powi(2);
             weights += own.weight * own.deviation.powi(2);
         }
-        let share =
-            if honest { (squares + PRIOR_LEGS * 2.0 / 3.0) / (weights + PRIOR_LEGS) } else { 1.0 };
-        normal.view_mut((0, 0), (2, 2)).copy_from(&(local.precision.view((0, 0), (2, 2)) * share));
-        for (leg, own) in self.legs.iter().zip(&pulls) {
-            let Ok(at) = moving.binary_search(&leg.station).map(|at| at + 2) else { continue };
-            let weight = share * own.worth * own.weight;
-            normal[(at, at)] += weight;
-            gradient[at] -= own.worth * own.score;
-            (0..2).for_each(|axis| normal[(at, axis)] -= weight * own.slope[axis]);
-        }
+        let shares = [squares / weights / site.model.drive_error_bar, 0.75 * T_INFORMATION];
+        let [of_legs, of_turns] = if honest { shares } else { [1.0; 2] };
+        normal *= of_legs;
+        (0..2)
+            .for_each(|at| normal[(at, at)] += site.space.prior_pull(&local.point, &site.model).1);
         for (at, turn) in (2..).zip(moving.iter().map(|&own| turns[own])) {
-            normal[(at, at)] += prior(turn).1 * if honest { 0.5 } else { 1.0 } + 12.0 / TAU.powi(2);
+            normal[(at, at)] += of_turns * prior(turn).1 + 12.0 / TAU.powi(2);
             gradient[at] -= prior(turn).1 * turn;
         }
-        normal.fill_upper_triangle_with_lower_triangle();
         let apart = DMatrix::from_diagonal(&normal.diagonal().map(f64::recip));
         (normal.cholesky().map_or(apart, |root| root.inverse()), gradient)
     }
