@@ -89,6 +89,14 @@ def test_without_a_range_there_is_a_bearing_and_no_point():
     )
 
 
+def test_the_line_and_the_wedge_point_where_the_bearing_says():
+    kinds = read(features_of([fix_at(has_range=False, ray=-50.0)]))
+    ((line, properties),), ((wedge, _),) = kinds["bearing"], kinds["wedge"]
+    assert properties["bearing"] == pytest.approx(140, abs=0.1)
+    for end in (line.coords[-1], wedge.centroid.coords[0]):
+        assert EARTH.inv(*line.coords[0], *end)[0] == pytest.approx(140, abs=0.1)
+
+
 def test_a_bearing_that_may_point_anywhere_has_no_wedge():
     kinds = read(features_of([fix_at(has_range=False, bearing_std=60.0)]))
     assert kinds.keys() == {"bearing", "rays", "route"}

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from caim._types import Floats
-from caim.geometry import azimuth_of, direction
+from caim.geometry import direction
 from caim.outdoors.fix import OutdoorFix
+from caim.outdoors.shapes import ray_of
 
 # Metres: over which bearings repeat their errors, and within which coming closer tells no more.
 FRESH, NEAR = 150.0, 60.0
@@ -81,9 +82,7 @@ def _ranged(fix: OutdoorFix) -> tuple[Floats, Floats]:
 
 def _unranged(fix: OutdoorFix) -> tuple[Floats, Floats]:
     """Points along the bearing, and (S, 2, 2) what the legs would have told of each."""
-    sources = (
-        fix.viewpoint + np.outer(RANGES, direction(azimuth_of(fix.position - fix.viewpoint)))[:, :2]
-    )
+    sources = fix.viewpoint + np.outer(RANGES, direction(ray_of(fix)))[:, :2]
     heard = fix.legs[fix.agree] if fix.agree.any() else fix.legs
     fresh = 1 + math.hypot(*np.ptp(heard, axis=0)) / FRESH
     known = _told(heard, sources, fix.spread).mean(axis=0) * min(fresh, len(heard))

@@ -47,9 +47,14 @@ def reach(fix: OutdoorFix) -> float:
     return min(max(2 * span, LEAST_REACH), FARTHEST)
 
 
+def ray_of(fix: OutdoorFix) -> float:
+    """The bearing that the fix states, counter-clockwise from +x."""
+    return float(azimuth_of(fix.position - fix.viewpoint)) if fix.ray is None else fix.ray
+
+
 def bearing_line(fix: OutdoorFix) -> Floats:
     """(2, 2) the ends of the bearing from the viewpoint."""
-    towards = direction(azimuth_of(fix.position - fix.viewpoint))[:2]
+    towards = direction(ray_of(fix))[:2]
     return fix.viewpoint + np.outer([0, reach(fix)], towards)
 
 
@@ -63,7 +68,7 @@ def outline(fix: OutdoorFix) -> Floats:
     half = max(math.sqrt(CHI_SQUARE_95[1]) * fix.bearing_std, 0.05)
     if not (fix.detected and half < 90):
         return np.empty((0, 2))
-    bearings = azimuth_of(fix.position - fix.viewpoint) + np.linspace(-half, half, 25)
+    bearings = ray_of(fix) + np.linspace(-half, half, 25)
     arc = reach(fix) * direction(bearings)[:, :2]
     edge = np.linspace(0, 1, WEDGE_STEPS, endpoint=False)[:, None]
     return fix.viewpoint + np.vstack([edge * arc[0], arc, edge[::-1] * arc[-1]])
