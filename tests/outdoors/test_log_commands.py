@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stations
+from drawn_fixes import fix_at
 from kraken_logs import FOX, START, Line, away, drive, station, towards, van, write
 from pyproj import Transformer
 
+from caim.cli.shared.hunting_rows import rows_of
 from caim.errors import holding_notes
 
 OTHER = away(FOX, 60, 500)
@@ -157,3 +159,24 @@ def test_a_site_file_under_another_name_is_no_log(run):
     run("init --example")
     Path("site.txt").write_text(Path("site.toml").read_text(encoding="utf-8"), encoding="utf-8")
     assert run("locate site.txt").out == run("locate site.toml").out
+
+
+@pytest.mark.parametrize("command", ["estimate", "calibrate", "check", "init --captures"])
+def test_other_commands_point_a_log_to_locate(run, logs, command):
+    assert "run caim locate drive.csv" in run(f"{command} drive.csv", 1).err
+    assert not Path("site.toml").exists()
+
+
+def test_a_track_alone_is_told_what_it_lacks(run):
+    Path("drive.gpx").write_text("<gpx></gpx>")
+    assert "--route drive.gpx" in run("locate drive.gpx", 1).err
+
+
+@pytest.mark.parametrize("name", ["fix.kml", "fix.gpx"])
+def test_other_map_formats_point_to_geojson(run, logs, name):
+    assert ".geojson" in run(f"locate drive.csv -o {name}", 1).err
+
+
+def test_no_turn_is_given_without_a_detection():
+    (row,) = rows_of([fix_at(detected=False, turns={"car": (4.0, 6.0)})], "csv", None)
+    assert row["turn"] is None and row["turn_std"] is None

@@ -107,11 +107,13 @@ def _scenes(files: Sequence[Path]) -> tuple[list[Recording], list[Place]]:
 
 def _site(arguments: Namespace, is_walk: bool) -> tuple[list[Recording], list[Place]]:
     """The windows of the walk, if there is one, and then the references."""
+    from caim.io.bearings.reading import refuse_log
     from caim.site.model import load_site
     from caim.stream.whole import recording_of
 
     if len(arguments.files) > 1:
         raise ValueError("give one site file that lists the captures, or else scenes alone")
+    refuse_log(arguments.files[0])
     site, walk = load_site(arguments.files[0]), []
     if any(receiver.route for receiver in site.receivers):
         raise ValueError(

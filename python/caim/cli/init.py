@@ -23,10 +23,16 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Write a site file, and with --example captures for it."""
+    from caim.io.bearings.reading import refuse_log
+    from caim.io.reading import format_of, head_of
     from caim.io.routes import read_route
     from caim.site import example_tags, locators, template
 
     path, captures = arguments.file, arguments.captures or []
+    for file in captures:
+        # A locator's table of angles may name its place too.
+        if file.is_file() and format_of(head_of(file)) != "angles":
+            refuse_log(file)
     if arguments.route:
         if arguments.example or arguments.silabs:
             raise ValueError("--route goes with --captures; leave out --example and --silabs")

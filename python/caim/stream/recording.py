@@ -13,6 +13,7 @@ from caim.calibration.model import Calibration, Correction
 from caim.earth import Origin
 from caim.errors import blaming
 from caim.io.addresses import identity_of
+from caim.io.bearings.reading import refuse_log
 from caim.io.capture import Capture, with_packets
 from caim.io.reading import format_of, head_of
 from caim.io.scene import is_scene, load_scene
@@ -121,7 +122,13 @@ def calibrated(recording: Recording, site: Site) -> Recording:
 
 
 def _refuse_other_files(file: Path) -> None:
+    refuse_log(file)
     head = head_of(file)
+    if file.suffix.lower() == ".gpx":
+        raise ValueError(
+            f"{file} is a route, which holds no bearings; join it to what the array recorded: "
+            f"caim init --captures FILE --route {file}"
+        )
     if file.suffix.lower() != ".toml" and format_of(head) not in {None, "csv"}:
         raise ValueError(
             f"{file} is a capture, which does not say where its antennas are; "

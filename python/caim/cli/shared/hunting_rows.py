@@ -91,7 +91,8 @@ def _flat(fix: OutdoorFix, place: dict[str, float], utm: Utm | None) -> Row:
     ellipse = zip(("semi_major", "semi_minor", "major_bearing"), fix.ellipse, strict=True)
     located = place | {"std": fix.std} | dict(ellipse)
     heard = {"bearing": fix.bearing, "bearing_std": fix.bearing_std}
-    turn, turn_std = next(iter(fix.turns.values())) if len(fix.turns) == 1 else (None, None)
+    has_turn = fix.detected and len(fix.turns) == 1
+    turn, turn_std = next(iter(fix.turns.values())) if has_turn else (None, None)
     return {
         **(located if has_range else dict.fromkeys(located)),
         "detected": fix.detected,

@@ -73,9 +73,10 @@ def _check_suffix(path: Path, kind: Kind, force: bool) -> None:
     suffix = path.suffix.lower()
     of_another = suffix not in kind.suffixes and kind_named_by(path) is not None
     if FOREIGN_SUFFIXES.fullmatch(suffix) or (of_another and not force):
+        is_map = kind is KINDS["result"] and suffix in {".kml", ".gpx"}
         raise ValueError(
             f"cannot write a {kind.noun} as {path}, since it would be no {suffix} file; "
-            f"end the name in {' or '.join(kind.suffixes[:2])}"
+            f"end the name in {' or '.join(kind.suffixes[:2])}{', or .geojson for a map' * is_map}"
         )
 
 

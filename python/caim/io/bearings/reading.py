@@ -188,6 +188,14 @@ def is_log(file: Path) -> bool:
         return begins_log(stream.read(HEAD_BYTES))
 
 
+def refuse_log(file: Path) -> None:
+    """Where a site file or a capture is wanted, say what a log of bearings is for."""
+    if file.suffix.lower() != ".toml" and file.is_file() and is_log(file):
+        raise ValueError(
+            f"{file} is a log of bearings, which needs no site file; run caim locate {file}"
+        )
+
+
 def begins_log(head: bytes) -> bool:
     """Whether these are the first bytes of one."""
     text = LineDecoder().decode(head) if is_text(head) else ""
