@@ -98,6 +98,36 @@ def test_check_raises_no_doubt_on_a_sound_site(run):
     assert "warning" not in printed.err
 
 
+def test_check_counts_each_bearing_from_its_own_north(run):
+    write_stations()
+    rows = {own[0]: own for own in map(str.split, run("check site.toml").out.splitlines()) if own}
+    for name, (latitude, longitude, _) in STATIONS.items():
+        true = GEOD.inv(longitude, latitude, *SOURCE[::-1])[0]
+        assert abs(wrap_angle(float(rows[name][-2]) - true)) < 0.1
+
+
+def write_microphones(*keys):
+    rng, hertz = np.random.default_rng(0), np.fft.rfftfreq(16_000, 1 / 16_000)
+    leads = 0.05 / 343 * np.cos(np.radians(70 - 60 * np.arange(6)))
+    spectra = np.fft.rfft(rng.normal(size=16_000)) * np.exp(2j * np.pi * np.outer(leads, hertz))
+    wavfile.write("ring.wav", 16_000, np.fft.irfft(spectra).T + rng.normal(0, 0.1, (16_000, 6)))
+    ring = ["[[array]]", 'capture = "ring.wav"', 'layout = "circle"', "count = 6", "radius = 0.05"]
+    Path("site.toml").write_text("\n".join([*ring, *keys]))
+
+
+def test_check_asks_no_calibration_of_microphones(run):
+    write_microphones("read = { speed = 343 }")
+    assert "warning" not in run("check site.toml").err
+    write_microphones("read = { speed = 343 }", "element_order = [0, 3, 1, 5, 2, 4]")
+    message = run("check site.toml").err
+    assert "order of its channels" in message and "calibrat" not in message
+
+
+def test_a_reader_option_among_the_keys_is_shown_its_place(run):
+    write_microphones("speed = 343")
+    assert "read = { speed = ... }" in run("check site.toml", 1).err
+
+
 def kraken_samples(angles, rng):
     """Element m is 72 m degrees clockwise of the first, and the angles are clockwise too."""
     offsets = np.radians(np.subtract.outer(angles, 72 * np.arange(5)))
@@ -161,6 +191,15 @@ def test_frames_and_a_track_give_a_place(run):
     place = caim.read_route("drive.gpx").places[47]
     heard = float(run("check site.toml").out.split("(compass ")[1].partition(")")[0])
     assert abs(wrap_angle(heard - GEOD.inv(*place[::-1], *source[::-1])[0])) < 2
+
+
+def test_check_blames_a_krakens_cables_and_not_its_calibration(run):
+    write_drive()
+    write_car()
+    assert "calibrat" not in run("check site.toml").err
+    write_car("element_order = [0, 2, 1, 3, 4]")
+    message = run("check site.toml").err
+    assert "order of its channels" in message and "calibrat" not in message
 
 
 def test_a_wav_file_is_dated_by_its_clock_offset(run):

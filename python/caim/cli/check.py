@@ -26,18 +26,8 @@ def run(arguments: Namespace) -> None:
     from caim.cli.shared import reports
     from caim.cli.shared.checkup import check_site
     from caim.cli.shared.locator_check import fullest_windows, mirrors_that_help
-    from caim.io.bearings.reading import is_log
     from caim.stream.whole import load_inputs, refuse_live, whole_of
 
-    if (
-        arguments.file.suffix.lower() != ".toml"
-        and arguments.file.is_file()
-        and is_log(arguments.file)
-    ):
-        raise ValueError(
-            f"{arguments.file} is a log of bearings, which needs no site file; "
-            f"run caim locate {arguments.file}"
-        )
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)
     inputs, doubts = load_inputs(arguments.file), []
@@ -70,6 +60,7 @@ def run(arguments: Namespace) -> None:
 
 def _array_table(recording: Recording, found: Checkup) -> str:
     from caim.geometry import from_compass
+    from caim.site.places import north_among
 
     bearing = "compass" if recording.compass else "bearing"
     header = ["array", "format", "antennas", "subcarriers", "packets", "MHz", "spacing (wl)"]
@@ -77,7 +68,8 @@ def _array_table(recording: Recording, found: Checkup) -> str:
     for index, (capture, own) in enumerate(zip(recording.captures, found.alone, strict=True)):
         heard = ["-", "-"]
         if own is not None and own.detected:
-            towards = from_compass(own.bearing) if recording.compass else own.bearing
+            north = north_among([recording.arrays[index]], recording.origin)
+            towards = from_compass(own.bearing + north) if recording.compass else own.bearing
             heard = [f"{own.angles[0]:.1f}", f"{towards:.1f}"]
         name, megahertz = found.together.names[index], f"{(capture.carrier or 0) / 1e6:g}"
         facts = [*capture.csi.shape, megahertz, f"{found.spacings[index]:.2f}"]

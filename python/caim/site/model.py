@@ -225,6 +225,9 @@ def _receiver(
             raise ValueError(
                 f"{stray.pop()} belongs to the site; move it above the first [[array]]"
             )
+        if stray := {key.lower() for key in entry} & (OPTIONS.keys() - set(_ARRAY_KEYS)):
+            key = min(stray)
+            raise ValueError(f"{key} is an option of the reader; write read = {{ {key} = ... }}")
         own = checked_table(entry, _ARRAY_KEYS, "[[array]]") | {"name": name}
         options = checked_table(top.get("read", {}), OPTIONS, "[read]")
         options |= {"carrier": top["carrier"]} if "carrier" in top else {}

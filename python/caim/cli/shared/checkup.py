@@ -13,6 +13,7 @@ from caim.bearing.estimate import estimate
 from caim.errors import CaimWarning
 from caim.estimation.warnings import WORDS
 from caim.geometry import SPEED_OF_LIGHT, from_compass
+from caim.io.capture import Capture
 from caim.observations import neighbour_distances
 from caim.position.locate import locate
 from caim.results import Estimate, Fix
@@ -25,6 +26,10 @@ ALIASING_SPACING = 0.6
 MOST_FLIPS = 6
 WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "feitcsi", "esp32")
 CALIBRATE = "record a walk round the room, or known places, and run caim calibrate"
+MISDESCRIBED = (
+    "what the arrays hear is clean but is no plane wave; check each one's layout, its size and the "
+    "order of its channels, and that a KrakenSDR's cables are equally long"
+)
 _FLIPS: dict[str, Callable[[Complexes], Complexes]] = {
     'element_order = "reversed"': lambda csi: csi[::-1],
     "sign = -1": np.conjugate,
@@ -80,8 +85,8 @@ def check_site(whole: Recording) -> Checkup:
     ):
         # With unknown chain phases, some mirror image always fits better by chance.
         doubts += _flips_that_help(recording, together)
-    # A KrakenSDR aligns its own chains.
-    is_aligned = all(own.format == "heimdall" or not own.csi.size for own in recording.captures)
+    if is_aligned := all(map(_is_aligned, recording.captures)):
+        doubts = [MISDESCRIBED if own == WORDS["uncalibrated"] else own for own in doubts]
     if note := uncalibrated_note(recording):
         doubts.append(note)
     elif recording.calibration is None and recording.truth is None and not is_aligned:
@@ -92,6 +97,12 @@ def check_site(whole: Recording) -> Checkup:
     return Checkup(
         [own if isinstance(own, Estimate) else None for own in alone], together, spacings, doubts
     )
+
+
+def _is_aligned(capture: Capture) -> bool:
+    """A KrakenSDR aligns its own chains, and neither microphones nor locators have any."""
+    is_sound = capture.format == "wav" and capture.packet_frequency is not None
+    return is_sound or capture.format == "heimdall" or not capture.csi.size
 
 
 def uncalibrated_note(recording: Recording) -> str | None:
