@@ -213,3 +213,14 @@ def test_a_machines_many_rows_are_its_stations(read):
 def test_a_fault_is_named(read, content, words):
     with pytest.raises(ValueError, match=f"log.csv.*{words}"):
         read(content)
+
+
+def test_unix_seconds_are_not_taken_for_milliseconds(read):
+    log = read("".join(edited(own, f1=own.seconds) for own in LINES))
+    assert log.times == pytest.approx([own.seconds for own in LINES], abs=1e-3, rel=0)
+
+
+@pytest.mark.parametrize("form", ["xml", "json"])
+def test_a_damaged_record_is_blamed_in_its_own_form(read, form):
+    with pytest.raises(ValueError, match=f"none of its {form.upper()} records is whole"):
+        read(FORMS[form](LINES[0]).replace("433", "n/a"))

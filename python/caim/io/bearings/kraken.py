@@ -127,6 +127,11 @@ class KrakenParser:
                 f"none of its {self.lost[UNPLACED]:,} line(s) has a GPS fix; give the station a "
                 "GPS receiver, or its latitude, longitude and heading as a static location"
             )
+        if self._form != "csv":
+            return (
+                f"none of its {self._form.upper()} records is whole, with numbers for the time, "
+                "the frequency and the bearing; check what wrote it"
+            )
         return f"it has no whole line; a KrakenSDR's CSV lines have {SPECTRUM + BINS} fields"
 
     def _records(self, text: str, is_last: bool) -> list[str]:
@@ -156,7 +161,8 @@ class KrakenParser:
                 # The station's socket also carries its settings.
                 if "radioBearing" not in values:
                     return []
-                names = "tStamp radioBearing power freq antType station_id latitude longitude gpsBearing"
+                names = "tStamp radioBearing power freq antType station_id"
+                names += " latitude longitude gpsBearing"
             else:
                 values = {name: html.unescape(text) for name, text in _ELEMENT.findall(record)}
                 if "LOCATION" not in record and "DOA" in values:
@@ -197,6 +203,8 @@ class KrakenParser:
         self.has_compass |= bool(by_compass[kept].any())
         for at in np.flatnonzero(times % 1e4 == 0):
             times[at] = math.nan if _ROUNDED.match(columns[TIME][at]) else times[at]
+        # Scripts that relay or imitate a station write seconds; as ms these are January 1970.
+        times[(times >= 1e9) & (times < 1e10)] *= 1e3
         of_lines = np.array(["ULA" in own for own in columns[LAYOUT]])
         azimuths, heights = self._maxima(spectra[kept], -bearings[kept], of_lines[kept])
         log = BearingLog(
