@@ -1,6 +1,7 @@
 import json
 import queue
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -152,3 +153,18 @@ def test_live_tracks_wait_for_each_station_and_take_in_a_late_one(start, tmp_pat
     state = json.load(build_opener(ProxyHandler({})).open(f"{url}state"))
     assert len(state["arrays"]) == 3 and command.end() == 130
     assert max(miss(row, van(row["time"])) for row in command.rows) < 250
+
+
+def test_a_station_without_its_scheme_is_not_awaited_as_a_file(start):
+    command = start("locate 127.0.0.1:8081/doa.xml --follow")
+    assert "write http://127.0.0.1:8081/doa.xml" in command.until("8081")
+    assert command.end(None) == 1
+
+
+def test_a_station_that_never_answered_is_not_blamed_on_its_squelch(start):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        command = start(f"locate http://127.0.0.1:{unheard.getsockname()[1]}/doa.xml --follow")
+        command.until("trying on")
+        assert command.end() == 130
+    assert "left out: it does not answer" in "".join(command.seen)

@@ -1,5 +1,6 @@
 """Logs of bearings while they are written: growing files, pipes and stations' pages."""
 
+import re
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ KEPT_PAGES, LARGEST_PAGE = 600, 2**18
 # So many pages or bytes without a usable line get a warning. A page may be caught half written.
 DOUBTFUL_PAGES, DOUBTFUL_BYTES = 10, 2**14
 _PAGES = "http://HOST:8081/DOA_value.html or doa.xml"
+_ADDRESS = re.compile(r"[\w.-]+:\d+")
 
 
 class Followed:
@@ -47,6 +49,10 @@ class Followed:
         """Let go of the source."""
         raise NotImplementedError
 
+    def notes(self) -> list[str]:
+        """What was left out."""
+        return self.parser.notes()
+
     def _taken(self, is_doubtful: bool, advice: str = "") -> list[BearingLog]:
         logs = self.parser.take()
         if is_doubtful and not (self.parser.count or self._has_warned):
@@ -60,6 +66,8 @@ class _File(Followed):
     def __init__(self, path: Path, stated: Stated) -> None:
         if path.is_dir():
             raise IsADirectoryError(f"{path} is a folder; name the logs in it")
+        if not path.parent.exists() and _ADDRESS.fullmatch(path.parts[0]):
+            raise ValueError(f"{path} is no file; for a station, write http://{path.as_posix()}")
         super().__init__(str(path), stated)
         self._tail, self._bytes = Tail(path), 0
         # A named pipe may get another writer, and one of the shell's cannot.
@@ -105,10 +113,10 @@ class _Page(Followed):
         while self._pages:
             page = self._pages.popleft()
             failure = page if isinstance(page, str) else ""
-            if bool(failure) != bool(self._failure):
+            before, self._failure = self._failure, failure
+            if bool(failure) != bool(before):
                 lost = f"warning: {self.parser.name} {failure}; trying on"
                 say(lost if failure else f"{self.parser.name} answers")
-            self._failure = failure
             if isinstance(page, bytes):
                 self._seen += 1
                 self.parser.feed(page, is_last=True)
@@ -118,6 +126,11 @@ class _Page(Followed):
 
     def close(self) -> None:
         self._stop.set()
+
+    def notes(self) -> list[str]:
+        if self._failure and not self._seen:
+            return [f"{self.parser.name} is left out: it {self._failure}"]
+        return super().notes()
 
     def _poll(self) -> None:
         while not self._stop.is_set():
@@ -172,5 +185,5 @@ class Following:
         """Let go of all, and say what was left out."""
         for own in self.each:
             own.close()
-            for note in own.parser.notes():
+            for note in own.notes():
                 say(f"warning: {note}")
