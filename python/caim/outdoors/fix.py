@@ -10,7 +10,7 @@ import numpy as np
 from caim._types import Flags, Floats
 from caim.earth import Origin
 from caim.geometry import azimuth_of, direction, from_compass, wrap_bearing
-from caim.results import CHI_SQUARE_95, plain
+from caim.results import CHI_SQUARE_95, UNIFORM_STD, plain
 
 _IN_DICT = (
     "label", "frequency", "detected", "has_range", "latitude", "longitude", "position", "std",
@@ -38,6 +38,7 @@ class OutdoorFix:
         ray: Without a range, the bearing that the legs share, counter-clockwise from +x.
         turns: For each station that moves, the degrees by which its antenna points clockwise of
             its heading, and their standard deviation.
+        drift: Metres that the position would move with each degree more of a single turn.
         spread: Degrees, the typical error of a leg that hears the source.
         ambiguities: Other points that fit about as well.
         routes: Each station's (M, 2) points in order of time, thinned.
@@ -72,6 +73,7 @@ class OutdoorFix:
     log_likelihood: Callable[[Floats, float], Floats]
     odds: float = 0.0
     ray: float | None = None
+    drift: tuple[float, float] = (0.0, 0.0)
 
     @property
     def latitude(self) -> float:
@@ -124,3 +126,9 @@ class OutdoorFix:
         place = f"{self.latitude:.6f}, {self.longitude:.6f}"
         place = place if self.origin else "({:.0f}, {:.0f})".format(*self.position)
         return f"OutdoorFix({place} +/- {self.std:.0f} m)"
+
+
+def std_across(offset: Floats, covariance: Floats) -> float:
+    """The degrees rms of the bearing of a point at this offset."""
+    across = np.array([-offset[1], offset[0]]) / (offset @ offset + 1e-9)
+    return min(math.degrees(math.sqrt(across @ covariance @ across)), UNIFORM_STD)

@@ -14,12 +14,15 @@ from caim.errors import warn
 from caim.estimation.options import as_source_count
 from caim.estimation.sites import SHARED_SITES
 from caim.geometry import wrap_bearing
-from caim.outdoors.fix import OutdoorFix
+from caim.outdoors.fix import OutdoorFix, std_across
+from caim.outdoors.turns import with_one_turn
 from caim.outdoors.warnings import fix_notes, signal_notes, wandering_stations
-from caim.region import RegionLike, as_region
+from caim.region import Region, RegionLike, as_region
 from caim.results import UNIFORM_STD
 
 MOST_ROUTE_POINTS = 2000
+# Unless this share of a drive hears the source, its angles are also tried the other way round.
+CONVINCING_SHARE = 0.7
 
 
 def hunt(
@@ -50,8 +53,8 @@ def hunt(
         >>> from caim.channel import simulate_drive
         >>> drive = simulate_drive(turn=-8, seed=2)
         >>> (fix,) = hunt(drive.log, origin=drive.origin)
-        >>> bool(np.linalg.norm(fix.position - drive.sources[0]) < 50), round(fix.turns["car"][0] / 4)
-        (True, -2)
+        >>> bool(np.linalg.norm(fix.position - drive.sources[0]) < 50), round(fix.turns["car"][0])
+        (True, -8)
     """
     if not isinstance(log, BearingLog):
         raise TypeError(
@@ -63,23 +66,23 @@ def hunt(
     if origin is not None and not isinstance(origin, Origin):
         raise TypeError(f"origin must be a caim.Origin(latitude, longitude), not {origin!r}")
     count, seed = as_source_count(count), as_seed(seed)
-    limits = None if region is None else as_region(region, [Array.locator()]).limits[:2].tolist()
-    if limits and log.is_geographic:
+    box = None if region is None else as_region(region, [Array.locator()])
+    if box and log.is_geographic:
         origin = origin or Origin.among(log.places)
-    fixes = [fix for own in log.signals() for fix in _fixes(own, count, limits, origin, seed)]
+    fixes = [fix for own in log.signals() for fix in fixes_of(own, count, box, origin, seed)]
     for note in dict.fromkeys(note for fix in fixes for note in fix.warnings):
         warn(note)
-    return fixes
+    return with_one_turn(fixes)
 
 
-def _fixes(
+def fixes_of(
     log: BearingLog,
     count: int | None,
-    limits: list[list[float]] | None,
-    origin: Origin | None,
-    seed: int,
+    box: Region | None = None,
+    origin: Origin | None = None,
+    solver: int | str = 0,
 ) -> list[OutdoorFix]:
-    """Those of one signal."""
+    """Those of one signal. `solver` is the annealer's seed, or "descent"."""
     points, headings = log.places, log.headings
     if log.is_geographic:
         origin = origin or Origin.among(log.places)
@@ -90,6 +93,8 @@ def _fixes(
     lost = wandering_stations(log, points, parts)
     used = order[~np.isin(log.stations[order], list(lost))]
     lines = np.column_stack([stations, log.times, log.std, log.powers, points])[used]
+
+    limits = box.limits[:2].tolist() if box else None
 
     def searched(sense: int) -> _core.Hunt | None:
         bearings = (90 - headings[:, None] + sense * log.azimuths)[used]
@@ -105,22 +110,21 @@ def _fixes(
         warnings=(*log.notes, *lost.values()), log_likelihood=lambda at, _: np.zeros(len(at)),
     )  # fmt: skip
     core = searched(1)
-    sources = core.solve(count, seed) if core else []
+    sources = core.solve(count, solver) if core else []
     fixes = [_fix(own, names, nothing) for own in sources] or [nothing]
-    mirrored = searched(-1) if fixes[0].turns and np.nan_to_num(log.azimuths).any() else None
+    is_doubtful = fixes[0].turns and fixes[0].share < CONVINCING_SHARE
+    mirrored = searched(-1) if is_doubtful and np.nan_to_num(log.azimuths).any() else None
     odds = (core.mass, mirrored.mass) if core and mirrored else None
     shared = signal_notes(fixes, count, odds)
     return [
-        replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, limits))) for own in fixes
+        replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, box))) for own in fixes
     ]
 
 
 def _fix(found: _core.Found, names: list[str], nothing: OutdoorFix) -> OutdoorFix:
     (point, spreads, odds, competing), legs = found.place, np.array(found.legs)
     position, covariance, agree = np.array(point), np.array(spreads), legs[:, 4] > 0
-    x, y = position - nothing.viewpoint
-    across = np.array([-y, x]) / (x * x + y * y + 1e-9)
-    ray, bearing_std = found.bearing or (None, np.degrees(np.sqrt(across @ covariance @ across)))
+    ray, bearing_std = found.bearing or (None, std_across(position - nothing.viewpoint, covariance))
     return replace(
         nothing,
         position=position,
@@ -129,8 +133,9 @@ def _fix(found: _core.Found, names: list[str], nothing: OutdoorFix) -> OutdoorFi
         odds=odds,
         has_range=found.is_detected and ray is None,
         ray=ray,
-        bearing_std=min(float(bearing_std), UNIFORM_STD) if found.is_detected else UNIFORM_STD,
+        bearing_std=min(bearing_std, UNIFORM_STD) if found.is_detected else UNIFORM_STD,
         turns={names[station]: (turn, std) for station, turn, std in found.turns},
+        drift=found.drift,
         spread=float(np.median(legs[agree if agree.any() else ~agree, 3])),
         ambiguities=tuple(map(np.array, competing)),
         legs=legs[:, :2],

@@ -7,6 +7,7 @@ import numpy as np
 from caim._types import Floats, Integers
 from caim.bearing_log import BearingLog
 from caim.outdoors.fix import OutdoorFix
+from caim.region import Region
 
 # A station stands within so many metres rms. From so many lines, its heading wanders if it has this
 # many degrees rms, and the bearings that it gives are less steady than the antenna's own angles.
@@ -15,8 +16,8 @@ STANDING, STEADY_LINES, WANDERING = 25.0, 10, 5.0
 MIRRORED = (1.5, 8.0)
 # Degrees. No careful mounting is turned so far.
 LARGE_TURN = 25.0
-# A fix is at the region's edge within this share of its width.
-EDGE = 2e-3
+# A fix is at the region's edge within so many of its deviations.
+EDGE = 1.0
 
 
 def wandering_stations(
@@ -54,12 +55,12 @@ def signal_notes(
             "the bearings meet far better if they turn the other way, so do not trust this fix; "
             "check the order of the antennas' cables, and that the array is not upside down"
         )
-    elif not first.detected:
+    elif not first.detected and first.lines:
         notes.append(
             "the bearings point nowhere in particular, so there is no fix; check the frequency, "
             "the squelch and the array's size, or drive on to where the signal is clear"
         )
-    else:
+    elif first.detected:
         notes += [
             f"the antenna{f' of {name!r}' * (len(first.turns) > 1)} points {abs(turn):.0f} deg "
             f"{'right' if turn > 0 else 'left'} of the heading; the fix allows for that, but check "
@@ -74,7 +75,7 @@ def signal_notes(
     return [_about(first, note) for note in notes]
 
 
-def fix_notes(fix: OutdoorFix, limits: Sequence[Sequence[float]] | None) -> list[str]:
+def fix_notes(fix: OutdoorFix, box: Region | None) -> list[str]:
     """What holds for one."""
     if not fix.detected:
         return []
@@ -92,7 +93,7 @@ def fix_notes(fix: OutdoorFix, limits: Sequence[Sequence[float]] | None) -> list
         notes.append(f"{place} fits about as well{cause}; more bearings from elsewhere will tell")
     elif 2 == fix.agree.sum() < len(fix.agree):
         notes.append(f"only 2 of {len(fix.agree)} bearings agree, so nothing confirms the fix")
-    if limits and (abs(limits - fix.position[:, None]) < EDGE * np.diff(limits)).any():
+    if box and (abs(box.limits[:2].T - fix.position) < EDGE * fix.covariance.diagonal() ** 0.5).any():
         notes.append("the best fit is at the region's edge; the source may lie outside it")
     return [_about(fix, note) for note in notes]
 

@@ -95,6 +95,12 @@ impl PyFound {
         self.0.turning.iter().map(turn).collect()
     }
 
+    /// Metres for each degree of that turn, if there is just one.
+    #[getter]
+    fn drift(&self) -> (f64, f64) {
+        (-self.0.drift.x.to_radians(), -self.0.drift.y.to_radians())
+    }
+
     /// For each leg x, y, its bearing, the scale of its error, and 1 if it hears the source.
     #[getter]
     fn legs(&self) -> Vec<[f64; 5]> {

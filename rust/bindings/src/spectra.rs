@@ -13,8 +13,9 @@ pub fn parse_rows(py: Python, texts: Vec<PyBackedStr>, width: usize) -> Bound<Py
     let mut table = Array2::zeros((texts.len(), width));
     py.detach(|| {
         for (mut row, text) in table.rows_mut().into_iter().zip(&texts) {
-            let mut fields = text.trim_end_matches([',', ' ', '\t']).split(',');
-            let mut next = || fields.next()?.trim_ascii().parse().ok();
+            let mut fields =
+                text.trim_end_matches([',', ' ', '\t']).as_bytes().split(|&own| own == b',');
+            let mut next = || number(fields.next()?.trim_ascii());
             let is_whole = row.iter_mut().all(|own| next().map(|value| *own = value).is_some());
             if !is_whole || fields.next().is_some() {
                 row.fill(f32::NAN);
@@ -22,6 +23,19 @@ pub fn parse_rows(py: Python, texts: Vec<PyBackedStr>, width: usize) -> Bound<Py
         }
     });
     table.into_pyarray(py)
+}
+
+/// Spectra are logged with a few digits, which need none of a full parser's care.
+fn number(text: &[u8]) -> Option<f32> {
+    if let [whole @ .., b'.', tenths @ b'0'..=b'9', hundredths @ b'0'..=b'9'] = text {
+        if whole.len() <= 4 && whole.iter().all(u8::is_ascii_digit) {
+            let digits = whole.iter().chain([tenths, hundredths]);
+            return Some(
+                digits.fold(0, |sum, own| 10 * sum + i32::from(own - b'0')) as f32 / 100.0,
+            );
+        }
+    }
+    std::str::from_utf8(text).ok()?.parse().ok()
 }
 
 /// The degrees and heights of each row's maxima, filled up with NaN.

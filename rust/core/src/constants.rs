@@ -497,16 +497,16 @@ pub const STRAY_FIXES: usize = 20;
 /// The most bearings that a leg's mean shift starts from, and the least weight of a path.
 pub const MOST_STARTS: usize = 128;
 pub const FAINTEST_LEG_PATH: f64 = 0.02;
-/// A leg of so many lines is noise unless a path has so many times the share that chance gives.
+/// A leg of so many lines is noise unless a path stands so many deviations above chance.
 pub const NOISE_LINES: usize = 30;
-pub const ABOVE_CHANCE: f64 = 2.0;
+pub const ABOVE_CHANCE: f64 = 3.0;
 /// Before the data tell, the correlation of neighbouring legs' errors; and how many pairs it counts as.
 pub const USUAL_SHARED: f64 = 0.15;
 pub const PRIOR_PAIRS: f64 = 40.0;
 /// The least scale that is learned. Spectra come in steps of a degree.
 pub const LEAST_LEG_ERROR: f64 = 0.004;
 /// Unless it is counted, a further source must have this share of the first one's log-likelihood.
-pub const REFLECTOR_SHARE: f64 = 0.5;
+pub const REFLECTOR_SHARE: f64 = 0.3;
 /// From this chance of being the one source, another mode widens the error bar.
 pub const TELLING_CHANCE: f64 = 0.1;
 /// The log of the odds that so many legs must give a source, and of those against one at infinity
@@ -517,8 +517,10 @@ pub const RANGE_ODDS: f64 = 2.5;
 pub const MOST_SEARCHED: usize = 4;
 /// The most legs that are fused, that try every turn, and that are drawn.
 pub const MOST_LEGS: usize = 800;
-pub const SEARCHING_LEGS: usize = 128;
+pub const SEARCHING_LEGS: usize = 100;
 pub const DRAWN_LEGS: usize = 300;
+/// The least weight of a path in that search. Every leg has one such.
+pub const SEARCHING_PATH: f64 = 0.15;
 /// Before the data tell: the scale of errors, for a drive, a standing station and a single bearing,
 /// as from a compass; the share of legs that miss the source, for a drive and for the others; and
 /// how many legs that share counts as.
@@ -528,14 +530,19 @@ pub const PRIOR_LEGS: f64 = 4.0;
 /// The deviation of that scale's logarithm, and the legs from which one learned scale serves.
 pub const LEG_SPREAD: f64 = 0.8;
 pub const ENOUGH_LEGS: f64 = 20.0;
-/// The scale of an antenna's turn, the share of antennas that point anywhere, and the turns tried.
+/// The scale of an antenna's turn and its deviation, the share of antennas that point anywhere, and the turns tried.
 pub const USUAL_TURN: f64 = 0.095;
+pub const TURN_DEVIATION: f64 = USUAL_TURN / STATED_SCALE;
 pub const ANY_TURN: f64 = 0.02;
 pub const TURN_STEPS: i32 = 45;
 /// Metres at which the prior on a source's distance starts to fall, beside the legs' own spread.
 pub const USUAL_RANGE: f64 = 1000.0;
 /// A search ends at so many times that distance, and at so many metres.
 pub const GROUND_REACH: [f64; 2] = [100.0, 400e3];
+/// Cells reach so many times that distance. A climb goes on from there.
+pub const CELLS_REACH: f64 = 16.0;
+/// Cells within so many widths are neighbours.
+pub const NEIGHBOURING_CELLS: f64 = 1.3;
 /// The width of a cell on the ground over its distance, and the patch that samples a mode there.
 pub const GROUND_STEP: f64 = 0.13;
 pub const GROUND_PATCH: (i32, f64) = (16, 200.0);
@@ -763,7 +770,7 @@ pub const OWN_VARIANCE: f64 = 0.4;
 pub const CLEARLY_STRONGER: f64 = 1.1;
 
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 12] = [
+pub const FOR_PYTHON: [(&str, f64); 13] = [
     ("most_reports", MOST_REPORTS as f64),
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
@@ -778,6 +785,7 @@ pub const FOR_PYTHON: [(&str, f64); 12] = [
     // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
     ("fine_radii", 6.0),
     ("cell_phase", GRID_SPACING),
+    ("turn_deviation", TURN_DEVIATION.to_degrees()),
     ("loss_floor", LOSS_FLOOR),
     ("cell_loss", CELL_LOSS),
 ];

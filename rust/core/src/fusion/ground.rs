@@ -1,7 +1,7 @@
 //! A plane to search without a region: cells that widen with distance, and a prior that falls.
 
 use super::space::Point;
-use crate::constants::{GROUND_REACH, GROUND_STEP};
+use crate::constants::{CELLS_REACH, GROUND_REACH, GROUND_STEP};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 
@@ -27,7 +27,7 @@ impl Ground {
 
     /// Rings about the focus, within the limits.
     pub fn candidates(&self) -> Vec<Point> {
-        let reach = GROUND_REACH[0] * (self.radius / self.core).clamp(1.0, GROUND_REACH[0]);
+        let reach = CELLS_REACH * (self.radius / self.core).clamp(1.0, GROUND_REACH[0]);
         let ring = |index: usize| {
             let depth = GROUND_STEP * index as f64;
             let count = (TAU * depth.tanh() / GROUND_STEP).round().max(1.0);
@@ -69,6 +69,9 @@ mod tests {
         let ground = Ground { limits, middle, radius: 1000.0, focus, core: 200.0 };
         let mass =
             |own: &Point| ground.prior(own) * (ground.finest() * ground.coarseness(own)).powi(2);
-        assert!((ground.candidates().iter().map(mass).sum::<f64>() - 1.0).abs() < 0.02);
+        assert!(
+            (ground.candidates().iter().map(mass).sum::<f64>() - 1.0 + 1.0 / CELLS_REACH).abs()
+                < 0.02
+        );
     }
 }

@@ -2,7 +2,7 @@
 
 use super::envelopes::Envelopes;
 use super::likelihood::{factors, median, Densities, Likelihood, Surface};
-use super::space::Point;
+use super::space::{Point, Space};
 use crate::constants::*;
 use crate::evidence::{separation::Separated, Evidence};
 use crate::kernels::{logs::quick_log, vectorised};
@@ -141,13 +141,33 @@ impl<'a> Map<'a> {
             }
         };
         let mut arrays: Vec<_> = self.densities.iter().enumerate().map(block).collect();
-        apart.inspect(|all| Envelopes::new(all).pair(&mut arrays, site.model.synchrony));
+        let sampled = apart.filter(|_| !site.receivers.is_empty());
+        sampled.inspect(|all| Envelopes::new(all).pair(&mut arrays, site.model.synchrony));
         arrays
             .iter_mut()
             .for_each(|own| own.gains.iter_mut().for_each(|gain| *gain *= gamma as f32));
         let top = unheard.iter().fold(f32::MIN, |most, &own| if own > most { own } else { most });
         let costs = unheard.iter().map(|log| gamma * f64::from(top - log)).collect();
-        Sources { arrays, costs, crowding: 0.0, constant: 0.0, mu: 1.0 }
+        let mut problem = Sources { arrays, costs, crowding: 0.0, constant: 0.0, mu: 1.0 };
+        if site.space.is_ground() {
+            self.keep_maxima(&mut problem, &site.space);
+        }
+        problem
+    }
+
+    /// With hundreds of legs no two candidates draw on the same paths, and the annealer would keep
+    /// them all. So only those that earn more than their neighbours get atoms.
+    fn keep_maxima(&self, problem: &mut Sources, space: &Space) {
+        let earnings = problem.earnings().into_iter().zip(&problem.costs);
+        let nets = Vec::from_iter(earnings.map(|(own, cost)| f64::from(own) - cost));
+        for (at, point) in self.points.iter().enumerate() {
+            let reach = (NEIGHBOURING_CELLS * space.width_at(point)).powi(2);
+            let mut others = self.points.iter().zip(&nets);
+            if others.any(|(other, net)| *net > nets[at] && (other - point).norm_squared() < reach)
+            {
+                problem.arrays.iter_mut().for_each(|own| own.gains[at] = own.gains[at].min(0.0));
+            }
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::constants::*;
 use crate::error::{ensure_finite, Result};
 use crate::fusion::{Ground, Likelihood, Local, Map, Point, Source};
 use crate::kernels::logs::log_sum;
-use nalgebra::{DMatrix, Matrix2};
+use nalgebra::{DMatrix, Matrix2, Vector2};
 
 /// A climb keeps to its ridge if the turn changes in so many steps.
 const ARC_STEPS: u8 = 4;
@@ -21,6 +21,8 @@ pub struct Found {
     pub covariance: Matrix2<f64>,
     /// Each moving station, with the deviation of its turn.
     pub turning: Vec<(usize, f64)>,
+    /// If there is just one, the metres that the place moves with each radian of its turn.
+    pub drift: Vector2<f64>,
     pub is_detected: bool,
     /// Where the legs tell no range, the bearing that they share and its deviation.
     pub bearing: Option<(f64, f64)>,
@@ -49,6 +51,7 @@ impl Found {
         let error_bar = if size > 0 { model.drive_error_bar } else { 1.0 };
         let mut covariance = source.covariance.fixed_view::<2, 2>(0, 0) * error_bar;
         // Other turns move the place along an arc, so it is found anew two deviations each way.
+        let mut drift = Vector2::zeros();
         let steps = turns.cholesky().map_or(DMatrix::zeros(size, 0), |root| root.l());
         for (step, side) in steps.column_iter().flat_map(|own| [(own, 2.0), (own, -2.0)]) {
             let (mut turned, mut point) = (mode.turns.clone(), local.point);
@@ -59,6 +62,7 @@ impl Found {
             }
             let offset = (point - local.point).xy() / side;
             covariance += offset * offset.transpose() / 2.0;
+            drift += offset * f64::from(size == 1) / (2.0 * step.norm());
         }
         let mut turning =
             Vec::from_iter(moving.into_iter().zip(turns.diagonal().iter().map(|own| own.sqrt())));
@@ -72,11 +76,11 @@ impl Found {
         let odds =
             turning.iter().map(|own| (prior(mode.turns[own.0]).0 / prior(0.0).0).ln()).sum::<f64>();
         let near = local.log - likelihood.site.space.prior(&local.point, model).ln() + odds;
-        let turn = if size > 0 { USUAL_TURN / STATED_SCALE } else { 0.0 };
+        let turn = if size > 0 { TURN_DEVIATION } else { 0.0 };
         let bearing = (near < far + RANGE_ODDS).then_some((bearing, std.hypot(turn)));
         turning.iter_mut().filter(|_| bearing.is_some()).for_each(|own| own.1 = own.1.max(turn));
         let power = mean(heard().map(|(leg, weight)| (leg.power, weight)));
-        let is_detected = (network.legs.len() as f64) < ENOUGH_LEGS || mode.mass > HEARD_ODDS;
+        let is_detected = network.is_few() || mode.mass > HEARD_ODDS;
         let mut found = Self {
             network,
             ground,
@@ -84,6 +88,7 @@ impl Found {
             source,
             covariance,
             turning,
+            drift,
             is_detected,
             bearing,
             power,
@@ -112,7 +117,9 @@ impl Found {
     /// Lists another, which may be the real one, and widens the 95 % ellipse to it.
     pub fn reach(&mut self, other: &Self) {
         let offset = (other.source.point - self.source.point).xy();
-        self.covariance += offset * offset.transpose() / CHI_SQUARE_95[1] + other.covariance;
+        // Factors whose reciprocals sum to 1 give an ellipse that holds the sum of two others.
+        self.covariance +=
+            1.25 * offset * offset.transpose() / CHI_SQUARE_95[1] + 5.0 * other.covariance;
         self.source.competing.insert(0, other.source.point);
     }
 

@@ -95,7 +95,9 @@ impl Leg {
         }
         let most = paths.iter().map(|own| own.1).fold(0.0, f64::max);
         let by_chance = 2.0 * model.leg_window / TAU;
-        if lines.len() >= NOISE_LINES && most < ABOVE_CHANCE * by_chance {
+        if lines.len() >= NOISE_LINES
+            && most < by_chance + ABOVE_CHANCE * (by_chance / lines.len() as f64).sqrt()
+        {
             return None;
         }
         paths.iter_mut().for_each(|own| own.1 = (own.1 / most).powf(model.leg_preference));

@@ -39,6 +39,11 @@ impl Network {
         Ok(Self { legs, site, neighbours, shared, crowding })
     }
 
+    /// Whether there are too few legs to tell a source from chance.
+    pub fn is_few(&self) -> bool {
+        (self.legs.len() as f64) < ENOUGH_LEGS
+    }
+
     /// `turns` holds, for each station, the radians to add to its bearings.
     pub fn likelihood(&self, turns: &[f64]) -> Likelihood<'_> {
         let evidence = |(leg, crowding): (&Leg, &f64)| {

@@ -32,7 +32,8 @@ impl Hunt {
         let legs = legs(lines, &model);
         let Some(last) = legs.last() else { return Ok(None) };
         let (ground, turns) = (ground(&legs, limits, &model), vec![0.0; last.station + 1]);
-        let few = thinned(&legs, SEARCHING_LEGS, None, &model);
+        let mut few = thinned(&legs, SEARCHING_LEGS, None, &model);
+        few.iter_mut().for_each(|own| own.paths.retain(|path| path.1 >= SEARCHING_PATH));
         let few = Network::new(few, ground.clone(), model.search_shared, &model)?;
         let mut modes = vec![few.settle(Local::search(&few.likelihood(&turns)).point, turns, 0)];
         for station in few.moving().into_iter().take(MOST_SEARCHED) {
@@ -51,10 +52,18 @@ impl Hunt {
         let (best, model) = (&self.modes[0], &self.model);
         let legs = thinned(&self.legs, MOST_LEGS, Some(&best.point), model);
         let mut network = Network::new(legs, self.about(&best.point), USUAL_SHARED, model)?;
-        let Mode { turns, .. } = network.learn(best.clone(), false);
+        let learned = network.learn(best.clone(), false);
+        if learned.mass < 0.0 && !network.is_few() {
+            // In noise every place earns alike, and the annealer would have nothing to choose.
+            let ground = self.about(&learned.point);
+            return Ok(vec![Found::near(learned, network.legs, ground, network.shared, model)?]);
+        }
+        let turns = learned.turns;
         let (site, single) = (&network.site, network.likelihood(&turns));
         let frame = Frame { site, snapshots: Vec::new(), single, conditions: Vec::new() };
-        let sources = frame.solve(request, stop)?.sources;
+        // One source is sought among the others, which may be its reflectors.
+        let count = request.count.filter(|&own| own > 1);
+        let sources = frame.solve(&Request { count, ..request.clone() }, stop)?.sources;
         let refined = |own: &Source| {
             // A path that the state gave to another source is not this one's.
             let left = |(at, leg): (usize, &Leg)| {
@@ -77,7 +86,11 @@ impl Hunt {
             .take(request.count.unwrap_or(MOST_SOURCES) + FRUITLESS_CLIMBS)
             .map(refined)
             .collect::<Result<Vec<_>>>()?;
-        let rivals = self.modes[1..].iter().filter(|own| own.mass > best.mass - RIVAL_MARGIN);
+        let is_rival = |own: &&Mode| {
+            let mut gaps = own.turns.iter().zip(&best.turns).map(|(a, b)| apart(*a, *b).abs());
+            own.mass > best.mass - RIVAL_MARGIN && gaps.any(|gap| gap > SAME_MODE * TURN_DEVIATION)
+        };
+        let rivals = self.modes.iter().filter(is_rival);
         Ok(reported(found, request.count, rivals.map(|own| own.point), model))
     }
 
