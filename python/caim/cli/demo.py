@@ -24,33 +24,43 @@ SEVERAL_DEMO = {"snr": 20, "snapshots": 10, "blocked": 0}
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--room", action="store_true", help="a position in a geometric room")
+    parser.add_argument(
+        "--drive",
+        nargs="?",
+        const="",
+        metavar="LOG.csv",
+        help="a hunt by car through a town; a name saves its KrakenSDR log",
+    )
     parser.add_argument("--blocked", type=int, help="arrays that hear a reflection (0; room: 2)")
     parser.add_argument("--snr", type=float, help="dB in one sample (0; room or sources: 20)")
     parser.add_argument("--sources", type=int, metavar="N", help=SWEEPS["sources"][1])
     parser.add_argument("--count", help="the method is given that number, or auto (given)")
     parser.add_argument("--method", default="caim", help="as for estimate or locate (caim)")
     parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room].png)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room|-drive].png)")
     group = parser.add_argument_group("live")
-    group.add_argument("--live", action="store_true", help="track simulated tags on a page")
+    group.add_argument("--live", action="store_true", help="show simulated tags, or the drive, on a page")
     add_serve(group)
-    group.add_argument("--seconds", type=float, help="of that walk (3600)")
+    group.add_argument("--seconds", type=float, help="of that walk (3600), or of the drive (900)")
 
 
 def run(arguments: Namespace) -> None:
     """Solve one simulated scene, and hold the result against the truth."""
     from caim._checks import as_seed
     from caim.cli.shared import reports
+    from caim.cli.shared.drive_demo import drive_demo
     from caim.cli.shared.live_demo import walk_demo
     from caim.cli.shared.solving import draw_result
     from caim.evaluation.setting import Setting
     from caim.evaluation.trials import checked_method, solve
     from caim.stream.recording import from_scene
 
+    if arguments.drive is not None:
+        return drive_demo(arguments)
     if arguments.live or arguments.serve:
         return walk_demo(arguments)
     if arguments.seconds is not None:
-        raise ValueError("--seconds applies to a walk; add --live")
+        raise ValueError("--seconds applies to a walk; add --live or --drive")
     figure = arguments.plot or Path("caim-demo-room.png" if arguments.room else "caim-demo.png")
     check_plot(arguments.plot)
     check_outputs(figure=figure, force=arguments.force)
