@@ -13,6 +13,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -198,6 +199,23 @@ def speed(case: Case) -> list[str]:
     return [f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.1f}"]
 
 
+def improved(
+    values: dict[str, float],
+    names: list[str],
+    loss: Callable[[dict[str, float]], float],
+    factors: tuple[float, ...] = FIT_FACTORS,
+) -> dict[str, float]:
+    """With each of some constants changed by those factors that lower a loss."""
+    best = loss(values)
+    for factor, name in product(factors, names):
+        for value in [float(f"{values[name] * own:.2g}") for own in (1 / factor, factor)]:
+            if (tried := loss(values | {name: value})) < best - LEAST_GAIN:
+                print(f"{name}: {values[name]} -> {value}, loss {tried:.3f}", flush=True)
+                best, values = tried, values | {name: value}
+                break
+    return values
+
+
 def fit(real: dict[str, Case]) -> None:
     """First what a fix depends on, and then what only tracks do."""
     seen = {name: case.part(case.is_fitted()) for name, case in real.items()}
@@ -217,13 +235,8 @@ def fit(real: dict[str, Case]) -> None:
         return float(np.average(np.mean(losses, axis=1), weights=[weight for _, weight in used]))
 
     for how in ("locate", "track"):
-        best, names = loss(how, values), [n for n in values if (n in OF_TRACKS) == (how == "track")]
-        for factor, name in product(FIT_FACTORS, names):
-            for value in [float(f"{values[name] * own:.2g}") for own in (1 / factor, factor)]:
-                if (tried := loss(how, values | {name: value})) < best - LEAST_GAIN:
-                    print(f"{name}: {values[name]} -> {value}, loss {tried:.3f}", flush=True)
-                    best, values[name] = tried, value
-                    break
+        names = [name for name in values if (name in OF_TRACKS) == (how == "track")]
+        values = improved(values, names, partial(loss, how))
     print(values)
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import caim
 from caim._types import Floats
 from caim.channel import simulate_drive
-from caim.geometry import azimuth_of, wrap_angle
+from caim.geometry import azimuth_of, direction, wrap_angle
 
 DEGREES = np.arange(360)
 
@@ -46,7 +46,7 @@ def town(seed: int, **options: object) -> Case:
 
 
 def sketch(seed: int, seconds: int = 900) -> Case:
-    """Winding roads and drawn lobes. It shares no code with `town`, and each seed has other sizes."""
+    """Winding roads and drawn lobes. It shares no code with `town`, and its sizes are random."""
     rng = np.random.default_rng([seed, 1])
     stands = _stretches(rng, np.arange(seconds), 150, 40)
     speeds = rng.uniform(6, 16) * ~stands
@@ -135,3 +135,20 @@ def summed_spectra(case: Case, *, in_db: bool = True, is_helped: bool = False) -
         loss, start[3], method="Nelder-Mead", options={"initial_simplex": start, "xatol": 0.5}
     )
     return found.x[:2].clip(middle - reach, middle + reach)
+
+
+def compasses(seed: int, std: float, is_stated: bool) -> caim.BearingLog:
+    """Three to five bearings with Gaussian errors, from one side of a source at (0, 0)."""
+    rng = np.random.default_rng([seed, 2])
+    count = rng.integers(3, 6)
+    sides = (
+        rng.uniform(0, 360) + np.linspace(0, rng.uniform(60, 200), count) + rng.normal(0, 8, count)
+    )
+    places = direction(sides)[:, :2] * rng.uniform(150, 600) * rng.lognormal(0, 0.3, (count, 1))
+    return hand_held(places, sides + 180 + rng.normal(0, std, count), std if is_stated else np.nan)
+
+
+def hand_held(places: Floats, bearings: Floats, std: float) -> caim.BearingLog:
+    """From bearings counter-clockwise from +x, with NaN for none."""
+    taken = np.flatnonzero(np.isfinite(bearings))
+    return caim.BearingLog(places[taken], (90 - bearings[taken]) % 360, std=std, stations=taken)
