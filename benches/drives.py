@@ -26,6 +26,7 @@ from instances import SHARED_DATA
 
 import caim
 from caim._types import Floats
+from caim.batch import map_frames
 from caim.channel import simulate_drive
 from caim.estimation.sites import SHARED_SITES
 from caim.outdoors.hunt import fixes_of
@@ -36,13 +37,15 @@ DRIVES: dict[str, Callable[[int], Case]] = {
     "town, 15 min, MUSIC": town,
     "town, 15 min, Bartlett": partial(town, estimator="bartlett"),
     "town, 4 min, Capon": partial(town, seconds=240, estimator="capon"),
+    "town, 15 min, antenna 30 deg off": partial(town, turn=30),
     "town, 15 min, antenna 72 deg off": partial(town, turn=72),
     "town, 15 min, antenna straight": partial(town, turn=0),
+    "town, 10 min, source 2.2 km out": partial(town, seconds=600, sources=[(2200, 0)]),
     "sketch, 15 min": sketch,
     "sketch, 5 min": partial(sketch, seconds=300),
 }
-FITTED = {0: 80, 2: 80, 3: 20, 5: 80, 6: 80}
-# The seeds of the fit, for some of those drives.
+# How many of each the fit sees.
+FITTED = (70, 0, 70, 15, 10, 0, 50, 70, 70)
 FIT_SEED, FIT_FACTORS = 1000, (1.6,)
 # Metres: the error of a drive that gives no fix, and within which a source is found.
 LOST, FOUND = 3000.0, 200.0
@@ -169,18 +172,19 @@ def seconds_of(command: list[Any]) -> float:
 
 def fit() -> None:
     sets = []
-    for at, count in FITTED.items():
-        cases = map([*DRIVES.values()][at], range(FIT_SEED, FIT_SEED + count))
-        sets.append([(own.log(), own.sources[0]) for own in cases])
+    for make, count in zip(DRIVES.values(), FITTED, strict=True):
+        cases = map(make, range(FIT_SEED, FIT_SEED + count))
+        sets += [[(own.log(), own.sources[0]) for own in cases]] * (count > 0)
     seeds = range(FIT_SEED, FIT_SEED + 100)
     sets += [[(compasses(seed, std, True), np.zeros(2)) for seed in seeds] for std in (5, 15)]
     values = stage_constants("drives")
 
     def loss(model: dict[str, float]) -> float:
         SHARED_SITES.change_model(model)
-        scores = [
-            scored([caim.hunt(log)[0] for log, _ in own], [at for _, at in own]) for own in sets
-        ]
+        scores = []
+        for logs, truths in (zip(*own, strict=True) for own in sets):
+            fixes = map_frames(lambda log: caim.hunt(log)[0], logs)
+            scores.append(scored([own for _, own in fixes], truths))
         return float(np.average([own.loss() for own in scores], weights=[*map(len, sets)]))
 
     print(improved(values, [*values], loss, FIT_FACTORS))

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from caim._types import Complexes, Flags, Floats, Integers
 
 __all__ = [
+    "Found",
+    "Hunt",
     "Manifold",
     "Qubo",
     "Site",
@@ -22,8 +24,10 @@ __all__ = [
     "is_sound",
     "model_parameters",
     "packet_flips",
+    "parse_rows",
     "phase_jumps",
     "scan",
+    "spectrum_peaks",
     "thresholds",
 ]
 __version__: str
@@ -152,6 +156,7 @@ def scan(
     elements: Floats, wavefronts: Floats, wavenumber: float, snapshots: Complexes
 ) -> NDArray[np.float32]: ...
 
+@final
 class Hunt:
     @staticmethod
     def of(
@@ -165,6 +170,7 @@ class Hunt:
     def mass(self) -> float: ...
     def solve(self, count: int | None, solver: int | str) -> list[Found]: ...
 
+@final
 class Found:
     @property
     def place(self) -> tuple[list[float], list[list[float]], float, list[list[float]]]: ...

@@ -49,11 +49,12 @@ class Origin:
         """(..., 2) the points below places."""
         latitudes, longitudes = np.moveaxis(np.asarray(places, dtype=float), -1, 0)
         east, north, up = pymap3d.geodetic2enu(latitudes, longitudes, 0, *self._foot)
-        if (far := np.sqrt(east**2 + north**2 + up**2) > FARTHEST).any():
+        if (gaps := np.sqrt(east**2 + north**2 + up**2)).max(initial=0) > FARTHEST:
+            far = gaps == gaps.max()
             raise ValueError(
                 f"the place {latitudes[far][0]:.5f}, {longitudes[far][0]:.5f} lies over "
-                f"{FARTHEST / 1e3:g} km from {self.latitude:.5f}, {self.longitude:.5f}; check that "
-                "latitude comes first and has its sign, or work on each area by itself"
+                f"{FARTHEST / 1e3:g} km from {self.latitude:.5f}, {self.longitude:.5f}; check each "
+                "place's signs, and that latitude comes first, or work on each area by itself"
             )
         return np.stack([east, north], axis=-1)
 

@@ -13,6 +13,7 @@ from caim.channel import simulate_drive
 
 SOURCE = np.array([900.0, 400.0])
 CORNERS = [(-600, -500), (700, -500), (700, -100), (-100, -100), (-100, 900)]
+STRAYED = caim.BearingLog([(47, 9), (47, 9), (47, -9)], 0, labels="owl", is_geographic=True)
 
 
 def quietly(log, **options):
@@ -55,7 +56,7 @@ def test_drives_halve_the_error_of_summed_spectra(simulator):
     assert 0.88 <= covered <= 0.98
 
 
-@pytest.mark.parametrize("turn", [-9, 4, 72, 180])
+@pytest.mark.parametrize("turn", [-9, 4, -35, 72, 180])
 def test_the_turn_is_found_and_a_large_one_named(turn):
     (fix,) = quietly(driven(turn=turn))
     assert miss(fix, SOURCE) < 20
@@ -102,6 +103,7 @@ def test_a_parked_car_whose_heading_wanders_gives_no_bearing():
     headings, azimuths = np.cumsum(rng.normal(0, 4, 200)) % 360, rng.normal(30, 1, 200)
     (fix,) = quietly(caim.BearingLog(rng.normal(0, 2, (200, 2)), headings, azimuths))
     assert not fix.detected
+    assert fix.to_dict()["share"] == 0
     assert ["heading wanders" in note for note in fix.warnings] == [True]
 
 
@@ -128,7 +130,9 @@ def test_on_a_circle_through_the_source_the_turn_stays_unknown_and_the_ellipse_s
 def test_the_direct_path_is_found_where_it_is_never_the_highest_peak():
     log, degrees = driven(), np.arange(360)
     clutter = np.random.default_rng(1).uniform(0, 360, (len(log), 1))
-    lobes = [np.exp(60 * (np.cos(np.radians(degrees - own)) - 1)) for own in (clutter, log.azimuths)]
+    lobes = [
+        np.exp(60 * (np.cos(np.radians(degrees - own)) - 1)) for own in (clutter, log.azimuths)
+    ]
     spectra = 10 * np.log10(0.01 + lobes[0] + 0.4 * lobes[1])
     (fix,) = caim.hunt(caim.BearingLog.from_spectra(log.places, log.headings, spectra))
     assert miss(fix, SOURCE) < 30
@@ -137,7 +141,9 @@ def test_the_direct_path_is_found_where_it_is_never_the_highest_peak():
 def half_hidden(**others):
     """The first half of the way hears only a reflector."""
     echo, direct = driven(source=(-900, 300), **others), driven()
-    return caim.BearingLog.joined([echo[: len(echo) // 2], replace(direct, powers=0)[len(echo) // 2 :]])
+    return caim.BearingLog.joined(
+        [echo[: len(echo) // 2], replace(direct, powers=0)[len(echo) // 2 :]]
+    )
 
 
 def test_a_reflector_that_is_heard_as_well_as_the_source_is_listed_and_covered():
@@ -182,7 +188,9 @@ def test_stations_pair_the_peaks_of_two_transmitters():
     places = np.array([(0, 0), (4000, 0), (4000, 3000), (-500, 3500)])
     sources = np.array([(1000, 1200), (3000, 1900)])
     east, north = (sources - places[:, None]).T
-    log = caim.BearingLog(places, 90, np.degrees(np.arctan2(north, east)).T, std=1, stations=[*"abcd"])
+    log = caim.BearingLog(
+        places, 90, np.degrees(np.arctan2(north, east)).T, std=1, stations=[*"abcd"]
+    )
     fixes = caim.hunt(log, count=None)
     assert sorted(np.round(fix.position, -2).tolist() for fix in fixes) == sources.tolist()
 
@@ -243,6 +251,12 @@ def test_bearings_that_do_not_cross_have_no_range(places, headings):
     assert abs(fix.bearing - 40) < 2 < fix.bearing_std < 8
 
 
+def test_bearings_that_diverge_are_no_detection():
+    with pytest.warns(caim.CaimWarning, match="no two bearings meet"):
+        (fix,) = caim.hunt(caim.BearingLog([(0, 0), (900, 0)], [315, 45], std=3, stations=[1, 2]))
+    assert not fix.detected
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -257,6 +271,7 @@ def test_bearings_that_do_not_cross_have_no_range(places, headings):
         (lambda: caim.BearingLog([(170, 40)], 0, is_geographic=True), "latitude and then"),
         (lambda: caim.BearingLog([(0, 0)], 0, std=-1), "std must lie"),
         (lambda: caim.BearingLog.from_spectra([(0, 0)], 0, np.ones(360)), "spectra must"),
+        (lambda: caim.hunt(STRAYED), "fix owl: the place 47.00000, -9.00000 lies over"),
         (lambda: simulate_drive(estimator="esprit"), "unknown estimator"),
     ],
 )

@@ -38,7 +38,9 @@ def test_each_frequency_gets_a_place_in_every_form(run, logs):
     assert miss(low, OTHER) < 40 and miss(high, FOX) < 40 and not printed.err
     assert (high["frequency"], high["lines"]) == (433.92e6, 120) and 1 < high["std"] < 100
     (row,) = csv.DictReader(run("locate drive.csv --csv --frequency 433.92").out.splitlines())
-    assert miss(row, (high["latitude"], high["longitude"])) < 1
+    (alone,) = objects(run("locate drive.csv --json --frequency 433.92"))
+    assert miss(row, (alone["latitude"], alone["longitude"])) < 1 and miss(alone, FOX) < 40
+    assert low["turns"] == high["turns"] != alone["turns"]
     assert f"433.9200  {high['latitude']:.6f}" in run("locate drive.csv").out
     assert not list(Path().glob("*.png"))
 

@@ -107,7 +107,7 @@ def simulate_drive(
     """Simulate a car that hunts transmitters with a circle of five antennas.
 
     Each line sums the direct path, the large reflectors that are in view and scatter near the car.
-    All depend on the place alone, so a standing car repeats its error. docs/outdoors.md has more.
+    All depend on the place alone, so a standing car repeats its error. docs/simulation.md has more.
 
     Args:
         seconds, rate: The drive's length, and its lines in a second.
@@ -151,10 +151,10 @@ def simulate_drive(
         are_hidden[own] = is_hidden & (index == 0)
     wander = np.cumsum(rng.normal(0, WANDER / math.sqrt(rate), count) * (route is None))
     wander -= wander[np.maximum.accumulate(np.where(is_standing, 0, np.arange(count)))]
-    headings = 90 - courses + wander + rng.normal(0, HEADING_ERROR, count) * ~is_standing
+    grid_headings = 90 - courses + wander + rng.normal(0, HEADING_ERROR, count) * ~is_standing
     drift = _field(rng, np.column_stack([times, times]), GPS_MEMORY, 2)
     points = points + GPS_ERROR / math.sqrt(2) * drift
-    headings = wrap_bearing(headings - plane.north(plane.places(points)))
+    headings = wrap_bearing(grid_headings - plane.north(plane.places(points)))
     spectra = np.concatenate(
         [_spectra(samples[at : at + 4096], estimator) for at in range(0, count, 4096)]
     )
@@ -191,7 +191,7 @@ def _poses(moments: Floats, corners: Floats, times: Floats) -> tuple[Floats, Flo
     """The points, the directions that the car faces, and whether it stands."""
     points = np.column_stack([np.interp(times, moments, axis) for axis in corners.T])
     steps = np.diff(corners, axis=0)
-    moves = steps.any(axis=1)
+    moves = np.linalg.norm(steps, axis=1) > 0
     last_move = np.maximum.accumulate(np.where(moves, np.arange(len(steps)), 0))
     current = (np.searchsorted(moments, times, "right") - 1).clip(0, len(steps) - 1)
     return points, azimuth_of(steps[last_move[current]]), ~moves[current]

@@ -39,7 +39,9 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room|-drive].png)")
     group = parser.add_argument_group("live")
-    group.add_argument("--live", action="store_true", help="show simulated tags, or the drive, on a page")
+    group.add_argument(
+        "--live", action="store_true", help="show simulated tags, or the drive, on a page"
+    )
     add_serve(group)
     group.add_argument("--seconds", type=float, help="of that walk (3600), or of the drive (900)")
 

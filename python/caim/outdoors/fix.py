@@ -106,7 +106,7 @@ class OutdoorFix:
     @property
     def share(self) -> float:
         """Of the legs, those that hear the source."""
-        return float(self.agree.mean())
+        return int(self.agree.sum()) / max(len(self.agree), 1)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None in place of NaN, and without the legs and routes."""

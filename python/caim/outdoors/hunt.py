@@ -10,7 +10,7 @@ from caim._types import Floats, Integers
 from caim.arrays import Array
 from caim.bearing_log import BearingLog
 from caim.earth import Origin
-from caim.errors import warn
+from caim.errors import blaming, warn
 from caim.estimation.options import as_source_count
 from caim.estimation.sites import SHARED_SITES
 from caim.geometry import wrap_bearing
@@ -86,7 +86,8 @@ def fixes_of(
     points, headings = log.places, log.headings
     if log.is_geographic:
         origin = origin or Origin.among(log.places)
-        points, headings = origin.points(log.places), headings + origin.north(log.places)
+        with blaming(f"fix {log.labels[0]}" if log.labels[0] else "the log"):
+            points, headings = origin.points(log.places), headings + origin.north(log.places)
     found, stations = np.unique(log.stations, return_inverse=True)
     names, order = found.tolist(), np.lexsort([log.times, stations])
     parts = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1)
@@ -116,9 +117,7 @@ def fixes_of(
     mirrored = searched(-1) if is_doubtful and np.nan_to_num(log.azimuths).any() else None
     odds = (core.mass, mirrored.mass) if core and mirrored else None
     shared = signal_notes(fixes, count, odds)
-    return [
-        replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, box))) for own in fixes
-    ]
+    return [replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, box))) for own in fixes]
 
 
 def _fix(found: _core.Found, names: list[str], nothing: OutdoorFix) -> OutdoorFix:

@@ -55,6 +55,11 @@ def signal_notes(
             "the bearings meet far better if they turn the other way, so do not trust this fix; "
             "check the order of the antennas' cables, and that the array is not upside down"
         )
+    elif not first.detected and len(first.legs) and not first.turns:
+        notes.append(
+            "no two bearings meet, so there is no fix; check for a back bearing, and for a wrong "
+            "place or heading"
+        )
     elif not first.detected and first.lines:
         notes.append(
             "the bearings point nowhere in particular, so there is no fix; check the frequency, "
@@ -93,7 +98,10 @@ def fix_notes(fix: OutdoorFix, box: Region | None) -> list[str]:
         notes.append(f"{place} fits about as well{cause}; more bearings from elsewhere will tell")
     elif 2 == fix.agree.sum() < len(fix.agree):
         notes.append(f"only 2 of {len(fix.agree)} bearings agree, so nothing confirms the fix")
-    if box and (abs(box.limits[:2].T - fix.position) < EDGE * fix.covariance.diagonal() ** 0.5).any():
+    if (
+        box
+        and (abs(box.limits[:2].T - fix.position) < EDGE * fix.covariance.diagonal() ** 0.5).any()
+    ):
         notes.append("the best fit is at the region's edge; the source may lie outside it")
     return [_about(fix, note) for note in notes]
 

@@ -176,9 +176,9 @@ model! {
     /// Metres of a drive that make one leg.
     leg = 25.0,
     /// The power of a maximum's height that gives its weight within a line.
-    height_preference = 3.0,
+    height_preference = 4.8,
     /// A leg's bearings within this angle of their mean are one path's.
-    leg_window = 0.25,
+    leg_window = 0.4,
     /// The power of a path's share of a leg that gives its weight.
     leg_preference = 1.0,
     /// Metres beyond which two legs' errors have nothing in common, and the least correlation of
@@ -189,8 +189,10 @@ model! {
     /// error, and for the chance that it misses the source.
     scale_pooling = 2.0,
     miss_pooling = 2.0,
-    /// Their correlation in the search over turns, where a whole hidden street may fit by chance.
-    search_shared = 0.4,
+    /// A whole hidden street may fit some turn by chance. So in the search over turns, the prior
+    /// counts so many times more, and modes compete that lack so much log-likelihood.
+    turn_caution = 1.5,
+    turn_margin = 20.0,
     /// The largest scale of a leg's error. Legs that err more miss the source.
     most_leg_error = 0.15,
     /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
@@ -199,7 +201,7 @@ model! {
     /// The radius of the prior on a source, over the spread of stations that all stand.
     placed_range = 2.0,
     /// The reported variance over the posterior's, for a drive.
-    drive_error_bar = 1.3,
+    drive_error_bar = 1.8,
     /// A large reflector is as good a point as its source. The log of the odds that one of them is
     /// the source rises by 1 with so much more log-likelihood, or with so many more decibels.
     per_source_odds = 8.0,
@@ -515,10 +517,13 @@ pub const HEARD_ODDS: f64 = 2.0;
 pub const RANGE_ODDS: f64 = 2.5;
 /// The stations whose every turn is tried.
 pub const MOST_SEARCHED: usize = 4;
+/// The most turns that are annealed, and the points beyond a given count that are refined at each.
+pub const MOST_TURNS: usize = 3;
+pub const MOST_REFLECTORS: usize = 2;
 /// The most legs that are fused, that try every turn, and that are drawn.
 pub const MOST_LEGS: usize = 800;
 pub const SEARCHING_LEGS: usize = 100;
-pub const DRAWN_LEGS: usize = 300;
+pub const DRAWN_LEGS: usize = 200;
 /// The least weight of a path in that search. Every leg has one such.
 pub const SEARCHING_PATH: f64 = 0.15;
 /// Before the data tell: the scale of errors, for a drive, a standing station and a single bearing,
@@ -535,6 +540,8 @@ pub const USUAL_TURN: f64 = 0.095;
 pub const TURN_DEVIATION: f64 = USUAL_TURN / STATED_SCALE;
 pub const ANY_TURN: f64 = 0.02;
 pub const TURN_STEPS: i32 = 45;
+/// Climbs start from these steps, beside the best ones.
+pub const LIKELY_STEPS: [i32; 5] = [0, -2, 2, -4, 4];
 /// Metres at which the prior on a source's distance starts to fall, beside the legs' own spread.
 pub const USUAL_RANGE: f64 = 1000.0;
 /// A search ends at so many times that distance, and at so many metres.

@@ -8,9 +8,11 @@ use crate::error::{ensure_finite, Result};
 use crate::fusion::{Ground, Likelihood, Local, Map, Point, Source};
 use crate::kernels::logs::log_sum;
 use nalgebra::{DMatrix, Matrix2, Vector2};
+use std::cmp::Ordering;
 
 /// A climb keeps to its ridge if the turn changes in so many steps.
 const ARC_STEPS: u8 = 4;
+const MOST_DRAWN_STEPS: i32 = 40;
 
 pub struct Found {
     /// The legs, as this source has taught them.
@@ -26,8 +28,8 @@ pub struct Found {
     pub is_detected: bool,
     /// Where the legs tell no range, the bearing that they share and its deviation.
     pub bearing: Option<(f64, f64)>,
-    /// The mean of the legs that hear it, in decibels.
-    pub power: f64,
+    /// The log of its odds of being the source, against others that the legs hear.
+    pub claim: f64,
 }
 
 impl Found {
@@ -80,7 +82,14 @@ impl Found {
         let bearing = (near < far + RANGE_ODDS).then_some((bearing, std.hypot(turn)));
         turning.iter_mut().filter(|_| bearing.is_some()).for_each(|own| own.1 = own.1.max(turn));
         let power = mean(heard().map(|(leg, weight)| (leg.power, weight)));
-        let is_detected = network.is_few() || mode.mass > HEARD_ODDS;
+        let claim = (mode.mass + model.turn_caution * odds) / model.per_source_odds
+            + power / model.per_source_power;
+        let is_detected = match network.is_few() {
+            true => {
+                source.arrays.iter().filter(|own| own.agrees).count() >= network.legs.len().min(2)
+            }
+            false => mode.mass > HEARD_ODDS,
+        };
         let mut found = Self {
             network,
             ground,
@@ -91,15 +100,21 @@ impl Found {
             drift,
             is_detected,
             bearing,
-            power,
+            claim,
         };
-        let rivals = std::mem::take(&mut found.source.competing);
-        found.compete(rivals.into_iter());
+        let mut rivals = std::mem::take(&mut found.source.competing);
+        rivals.retain(|own| found.is_apart(own));
+        found.source.competing = rivals;
         Ok(found)
     }
 
     pub fn legs(&self) -> impl Iterator<Item = &Point> {
         self.network.legs.iter().map(|own| &own.point)
+    }
+
+    /// The likelier source comes first.
+    pub fn ranked(&self, other: &Self) -> Ordering {
+        other.is_detected.cmp(&self.is_detected).then(other.claim.total_cmp(&self.claim))
     }
 
     /// Whether a point lies well outside the error bar.
@@ -108,13 +123,7 @@ impl Found {
         offset.dot(&(self.covariance.try_inverse().unwrap_or_default() * offset)) > BASIN * BASIN
     }
 
-    /// Lists those of some modes that the error bar does not already hold.
-    pub fn compete(&mut self, points: impl Iterator<Item = Point>) {
-        let apart = Vec::from_iter(points.filter(|own| self.is_apart(own)));
-        self.source.competing.extend(apart);
-    }
-
-    /// Lists another, which may be the real one, and widens the 95 % ellipse to it.
+    /// Lists another mode, which may be the real one, and widens the 95 % ellipse to it.
     pub fn reach(&mut self, other: &Self) {
         let offset = (other.source.point - self.source.point).xy();
         // Factors whose reciprocals sum to 1 give an ellipse that holds the sum of two others.
@@ -130,18 +139,23 @@ impl Found {
         let even = Ground { core: f64::MAX.sqrt(), ..self.ground.clone() };
         let few = thinned(legs, DRAWN_LEGS, Some(&self.mode.point), model);
         let (few, rays) = (Network::new(few, even, *shared, model)?, site.space.rays(points));
+        // Steps of the turn must lie closer than the legs can tell at one place, or each shows.
+        let likelihood = few.likelihood(&self.mode.turns);
+        let pulls = pulls(&likelihood, &Local::new(&likelihood, self.mode.point));
+        let sharpness = pulls.iter().map(|own| own.worth * own.weight).sum::<f64>().sqrt();
+        let widest = self.turning.iter().map(|own| own.1).fold(0.0, f64::max);
+        let steps = ((2.0 * widest * sharpness).ceil() as i32).min(MOST_DRAWN_STEPS);
         let at_step = |step: i32| {
             let (mut turns, mut odds) = (self.mode.turns.clone(), 0.0);
             for &(station, deviation) in &self.turning {
-                turns[station] += f64::from(step) / 2.0 * deviation;
+                turns[station] += 3.0 * f64::from(step) / f64::from(steps.max(1)) * deviation;
                 odds += prior(turns[station]).0.ln();
             }
             let surface =
                 few.likelihood(&turns).surface((points, &rays), (0.0, width), |_, _, _| ());
             (surface.values, surface.offset + odds)
         };
-        let steps = if self.turning.is_empty() { 0..=0 } else { -5..=5 };
-        let surfaces = Vec::from_iter(steps.map(at_step));
+        let surfaces = Vec::from_iter((-steps..=steps).map(at_step));
         let log = |at: usize| log_sum(surfaces.iter().map(|own| own.0[at].ln() + own.1));
         Ok((0..points.len()).map(log).collect())
     }

@@ -1,4 +1,4 @@
-//! A transmitter outdoors, from a log of bearings. docs/outdoors.md has the method.
+//! A transmitter outdoors, from a log of bearings. docs/method.md has the equations.
 //!
 //! The log's lines are gathered into `legs`, each of which is a locator of one site. What they share
 //! is learned from how they miss (`errors`, `turns`), and the site's fusion then does the rest.

@@ -7,6 +7,7 @@ use crate::evidence::{Evidence, Locator, Report};
 use crate::fusion::{Ground, Likelihood, Local, Point, Pose, Site, Space};
 use nalgebra::Matrix3;
 
+#[derive(Clone)]
 pub struct Network {
     pub legs: Vec<Leg>,
     pub site: Site,

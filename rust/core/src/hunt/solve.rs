@@ -7,7 +7,6 @@ use super::turns::Mode;
 use crate::constants::*;
 use crate::error::{ensure_finite, Error, Result};
 use crate::fusion::{Frame, Ground, Local, Point, Request, Source};
-use std::cmp::Ordering::Equal;
 
 /// A log's legs, and their best modes over all turns.
 pub struct Hunt {
@@ -34,7 +33,7 @@ impl Hunt {
         let (ground, turns) = (ground(&legs, limits, &model), vec![0.0; last.station + 1]);
         let mut few = thinned(&legs, SEARCHING_LEGS, None, &model);
         few.iter_mut().for_each(|own| own.paths.retain(|path| path.1 >= SEARCHING_PATH));
-        let few = Network::new(few, ground.clone(), model.search_shared, &model)?;
+        let few = Network::new(few, ground.clone(), USUAL_SHARED, &model)?;
         let mut modes = vec![few.settle(Local::search(&few.likelihood(&turns)).point, turns, 0)];
         for station in few.moving().into_iter().take(MOST_SEARCHED) {
             modes = few.search(&modes[0].turns, station);
@@ -42,14 +41,39 @@ impl Hunt {
         Ok(Some(Self { legs, ground, model, modes }))
     }
 
-    /// The log of the odds that some of the legs give to the best mode, before any learning.
+    /// The log of the odds that some of the legs give to the best mode.
     pub fn mass(&self) -> f64 {
         self.modes[0].mass
     }
 
-    /// The sources that the annealer chooses, the likeliest first.
+    /// The sources, the likeliest first. The annealer chooses them at each turn that may be right.
     pub fn solve(&self, request: &Request, stop: &(dyn Fn() -> bool + Sync)) -> Result<Vec<Found>> {
-        let (best, model) = (&self.modes[0], &self.model);
+        let (mut tried, mut states) = (Vec::<&Mode>::new(), Vec::new());
+        for mode in self.modes.iter().filter(|own| own.mass >= self.mass() - self.model.turn_margin)
+        {
+            let differs = |other: &&Mode| {
+                let mut gaps = mode.turns.iter().zip(&other.turns).map(|(a, b)| apart(*a, *b));
+                gaps.any(|gap| gap.abs() > TURN_DEVIATION)
+            };
+            if tried.len() < MOST_TURNS && tried.iter().all(differs) {
+                tried.push(mode);
+                let mut found = self.annealed(mode, request, stop)?;
+                found.sort_by(Found::ranked);
+                states.extend((!found.is_empty()).then_some(found));
+            }
+        }
+        states.sort_by(|a, b| a[0].ranked(&b[0]));
+        Ok(reported(states, request.count))
+    }
+
+    /// The sources of the QUBO at one mode's turns, each refined with errors of its own.
+    fn annealed(
+        &self,
+        best: &Mode,
+        request: &Request,
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Vec<Found>> {
+        let model = &self.model;
         let legs = thinned(&self.legs, MOST_LEGS, Some(&best.point), model);
         let mut network = Network::new(legs, self.about(&best.point), USUAL_SHARED, model)?;
         let learned = network.learn(best.clone(), false);
@@ -81,17 +105,8 @@ impl Hunt {
             let start = Mode { point: own.point, turns: turns.clone(), mass: 0.0 };
             Found::near(start, legs, self.about(&own.point), network.shared, model)
         };
-        let found = sources
-            .iter()
-            .take(request.count.unwrap_or(MOST_SOURCES) + FRUITLESS_CLIMBS)
-            .map(refined)
-            .collect::<Result<Vec<_>>>()?;
-        let is_rival = |own: &&Mode| {
-            let mut gaps = own.turns.iter().zip(&best.turns).map(|(a, b)| apart(*a, *b).abs());
-            own.mass > best.mass - RIVAL_MARGIN && gaps.any(|gap| gap > SAME_MODE * TURN_DEVIATION)
-        };
-        let rivals = self.modes.iter().filter(is_rival);
-        Ok(reported(found, request.count, rivals.map(|own| own.point), model))
+        let most = request.count.map_or(MOST_SOURCES, |count| count + MOST_REFLECTORS);
+        sources.iter().take(most).map(refined).collect()
     }
 
     fn about(&self, focus: &Point) -> Ground {
@@ -99,33 +114,25 @@ impl Hunt {
     }
 }
 
-/// Those of the state's points that are sources, and no reflectors. `rivals` need another turn.
-fn reported(
-    mut found: Vec<Found>,
-    count: Option<usize>,
-    rivals: impl Iterator<Item = Point>,
-    model: &Model,
-) -> Vec<Found> {
-    let claim =
-        |own: &Found| own.mode.mass / model.per_source_odds + own.power / model.per_source_power;
-    found.sort_by(|a, b| {
-        (b.is_detected, claim(b)).partial_cmp(&(a.is_detected, claim(a))).unwrap_or(Equal)
-    });
-    if found.is_empty() {
-        return found;
-    }
-    let (mut first, most) = (found.remove(0), count.unwrap_or(MOST_SOURCES));
-    let least = REFLECTOR_SHARE * first.mode.mass * f64::from(count.is_none());
-    found.retain(|own| {
-        own.is_detected && own.mode.mass > least && first.is_apart(&own.source.point)
-    });
-    for other in found.iter().filter(|_| most == 1) {
-        if 1.0 / (1.0 + (claim(&first) - claim(other)).exp()) > TELLING_CHANCE {
-            first.reach(other);
+/// Of the best state's points, those that are sources and no reflectors. If there is to be one,
+/// the other points of all states compete with it.
+fn reported(states: Vec<Vec<Found>>, count: Option<usize>) -> Vec<Found> {
+    let most = count.unwrap_or(MOST_SOURCES);
+    let mut found = states.into_iter().take(if most == 1 { MOST_TURNS } else { 1 }).flatten();
+    let Some(mut first) = found.next() else { return Vec::new() };
+    let (least, mut others) =
+        (REFLECTOR_SHARE * first.mode.mass * f64::from(count.is_none()), Vec::new());
+    for own in found.filter(|own| own.is_detected && own.mode.mass > least) {
+        if !others.iter().chain([&first]).all(|known| known.is_apart(&own.source.point)) {
+            continue;
+        }
+        if most > 1 {
+            others.push(own);
+        } else if 1.0 / (1.0 + (first.claim - own.claim).exp()) > TELLING_CHANCE {
+            first.reach(&own);
         }
     }
-    first.compete(rivals);
-    [first].into_iter().chain(found).take(most).collect()
+    [first].into_iter().chain(others).take(most).collect()
 }
 
 /// The plane that suits some legs.

@@ -39,25 +39,29 @@ impl Network {
         found
     }
 
-    /// The best modes over all turns of one station, the best first.
+    /// The best modes over all turns of one station, the best first. Each is judged with the errors
+    /// that it leaves, as a wrong turn passes for large ones.
     pub fn search(&self, turns: &[f64], station: usize) -> Vec<Mode> {
         let best_cell = |step: i32| {
             let mut turns = turns.to_vec();
             turns[station] = apart(0.0, TAU * f64::from(step) / f64::from(TURN_STEPS));
             let map = Map::new(&self.likelihood(&turns));
-            let log = (map.highest * prior(turns[station]).0).ln() + map.surface.offset;
-            (log, map.best(), turns)
+            Mode { point: map.best(), turns, mass: map.highest.ln() + map.surface.offset }
         };
         let cells = Vec::from_iter((0..TURN_STEPS).map(best_cell));
-        let log = |at: usize| cells[at % cells.len()].0;
-        let is_peak = |&at: &usize| log(at) >= log(at + 1).max(log(at + cells.len() - 1));
-        let mut peaks = Vec::from_iter((0..cells.len()).filter(|at| *at == 0 || is_peak(at)));
-        peaks.sort_by(|&a, &b| log(b).total_cmp(&log(a)));
-        let climbed = |&at: &usize| {
-            let point = Local::focus(&self.likelihood(&cells[at].2), cells[at].1).point;
-            self.settle(point, cells[at].2.clone(), usize::MAX)
+        let mass = |at: usize| cells[at % cells.len()].mass;
+        let is_peak = |&at: &usize| mass(at) >= mass(at + 1).max(mass(at + cells.len() - 1));
+        let mut starts = Vec::from_iter((0..cells.len()).filter(is_peak));
+        starts.sort_by(|&a, &b| mass(b).total_cmp(&mass(a)));
+        starts.truncate(FRUITLESS_CLIMBS);
+        starts.extend(LIKELY_STEPS.map(|step| step.rem_euclid(TURN_STEPS) as usize));
+        let learned = |&at: &usize| {
+            let point = Local::focus(&self.likelihood(&cells[at].turns), cells[at].point).point;
+            let mode = self.clone().learn(Mode { point, ..cells[at].clone() }, false);
+            let odds = (prior(mode.turns[station]).0 / prior(0.0).0).ln();
+            Mode { mass: mode.mass + self.site.model.turn_caution * odds, ..mode }
         };
-        let mut modes = Vec::from_iter(peaks.iter().take(FRUITLESS_CLIMBS).map(climbed));
+        let mut modes = Vec::from_iter(starts.iter().map(learned));
         modes.sort_by(|a, b| b.mass.total_cmp(&a.mass));
         modes
     }
