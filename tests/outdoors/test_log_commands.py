@@ -10,7 +10,7 @@ from drawn_fixes import fix_at
 from kraken_logs import FOX, START, Line, away, drive, station, towards, van, write
 from pyproj import Transformer
 
-from caim.cli.shared.hunting_rows import rows_of
+from caim.cli.shared.logs.rows import rows_of
 from caim.errors import holding_notes
 
 OTHER = away(FOX, 60, 500)

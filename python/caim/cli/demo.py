@@ -50,8 +50,8 @@ def run(arguments: Namespace) -> None:
     """Solve one simulated scene, and hold the result against the truth."""
     from caim._checks import as_seed
     from caim.cli.shared import reports
-    from caim.cli.shared.drive_demo import drive_demo
     from caim.cli.shared.live_demo import walk_demo
+    from caim.cli.shared.logs.demo import drive_demo
     from caim.cli.shared.solving import draw_result
     from caim.evaluation.setting import Setting
     from caim.evaluation.trials import checked_method, solve

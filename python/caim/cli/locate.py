@@ -20,15 +20,15 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Print the positions, whole or in windows."""
-    from caim.cli.shared.hunting_options import are_logs, check_on_earth, refuse, tiles_of
+    from caim.cli.shared.logs.options import are_logs, check_on_earth, refuse, tiles_of
 
     if are_logs(arguments):
-        from caim.cli.shared.hunting import locate_in_logs
+        from caim.cli.shared.logs.fixes import locate_in_logs
 
         locate_in_logs(arguments)
         return
     from caim.cli.shared.inputs import checked_inputs, region_of
-    from caim.cli.shared.site_log import hunt_site, is_hunted
+    from caim.cli.shared.logs.site import hunt_site, is_hunted
     from caim.cli.shared.solving import solve_and_print
 
     inputs = checked_inputs(arguments)

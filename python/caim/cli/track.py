@@ -50,12 +50,12 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     """Write each point of each track as soon as it is ready."""
-    from caim.cli.shared.hunting_options import are_logs
+    from caim.cli.shared.logs.options import are_logs
 
     if arguments.smooth and arguments.serve:
         raise ValueError("--smooth holds points back, and --serve shows them live; choose one")
     if are_logs(arguments):
-        from caim.cli.shared.hunting_tracks import track_in_logs
+        from caim.cli.shared.logs.tracks import track_in_logs
 
         track_in_logs(arguments)
     else:
@@ -63,8 +63,6 @@ def run(arguments: Namespace) -> None:
 
 
 def _track_on_site(arguments: Namespace) -> None:
-    from caim.cli.shared.hunting import linger
-    from caim.cli.shared.hunting_options import check_on_earth, tiles_of
     from caim.cli.shared.inputs import (
         checked_inputs,
         feed_of,
@@ -77,6 +75,8 @@ def _track_on_site(arguments: Namespace) -> None:
         wants_every_address,
         with_progress,
     )
+    from caim.cli.shared.logs.fixes import linger
+    from caim.cli.shared.logs.options import check_on_earth, tiles_of
     from caim.cli.shared.rows import Rows
     from caim.cli.shared.tracking import Run, in_real_time, served
     from caim.stream.mqtt import Publisher

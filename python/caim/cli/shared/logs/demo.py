@@ -9,9 +9,9 @@ import numpy as np
 from caim._checks import as_count
 from caim.channel.drive import Drive, simulate_drive
 from caim.cli import say
-from caim.cli.shared.hunting import linger
-from caim.cli.shared.hunting_options import refuse
-from caim.cli.shared.hunting_rows import text_of
+from caim.cli.shared.logs.fixes import linger
+from caim.cli.shared.logs.options import refuse
+from caim.cli.shared.logs.rows import text_of
 from caim.cli.shared.options import USUAL_ADDRESS
 from caim.cli.shared.output import check_outputs, check_plot, draw
 from caim.errors import holding_notes

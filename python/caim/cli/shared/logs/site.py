@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from contextlib import closing
 
 from caim.bearing_log import BearingLog
-from caim.cli.shared.hunting import hunt_and_print
-from caim.cli.shared.hunting_options import refuse
 from caim.cli.shared.inputs import (
     is_live,
     noting_calibration,
@@ -15,6 +13,8 @@ from caim.cli.shared.inputs import (
     wants_every_address,
     with_progress,
 )
+from caim.cli.shared.logs.fixes import hunt_and_print
+from caim.cli.shared.logs.options import refuse
 from caim.cli.shared.windows import least_addresses
 from caim.stream.frames import Frame, NoTimesError
 from caim.stream.lines import bearing_log, windowing_of

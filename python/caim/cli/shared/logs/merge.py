@@ -9,7 +9,7 @@ import numpy as np
 
 from caim.bearing_log import BearingLog
 from caim.cli import say
-from caim.cli.shared.hunting_feed import NAP, Followed, Following
+from caim.cli.shared.logs.sources import NAP, Followed, Following
 from caim.io.bearings.screening import renamed
 
 # Seconds for which a silent source holds the others back, and by which clocks may differ.

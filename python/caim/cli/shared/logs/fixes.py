@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from caim.bearing_log import BearingLog
 from caim.cli import say
-from caim.cli.shared.hunting_options import (
+from caim.cli.shared.logs.options import (
     at_frequency,
     check_for_logs,
     check_on_earth,
@@ -20,7 +20,7 @@ from caim.cli.shared.hunting_options import (
     sources_of,
     tiles_of,
 )
-from caim.cli.shared.hunting_rows import rows_of, text_of
+from caim.cli.shared.logs.rows import rows_of, text_of
 from caim.cli.shared.output import check_outputs, draw, emit, format_of, geojson_text
 from caim.earth import Origin
 from caim.io.bearings.reading import Utm, read_logs
@@ -38,7 +38,7 @@ def locate_in_logs(arguments: Namespace) -> None:
         raise ValueError("--method does not apply to logs of bearings; leave it out")
     count_of(arguments)
     if arguments.follow:
-        from caim.cli.shared.hunting_live import follow_and_print
+        from caim.cli.shared.logs.live import follow_and_print
 
         follow_and_print(arguments, stated)
     else:

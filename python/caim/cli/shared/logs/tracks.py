@@ -17,10 +17,10 @@ from caim.arrays import Array
 from caim.bearing_log import BearingLog
 from caim.cli import say
 from caim.cli.shared import reports
-from caim.cli.shared.hunting import count_of, linger
-from caim.cli.shared.hunting_feed import Following
-from caim.cli.shared.hunting_merge import in_order
-from caim.cli.shared.hunting_options import (
+from caim.cli.shared.inputs import Sample, with_progress
+from caim.cli.shared.logs.fixes import count_of, linger
+from caim.cli.shared.logs.merge import in_order
+from caim.cli.shared.logs.options import (
     at_frequency,
     check_for_logs,
     check_on_earth,
@@ -28,8 +28,8 @@ from caim.cli.shared.hunting_options import (
     sources_of,
     tiles_of,
 )
-from caim.cli.shared.hunting_rows import place_of
-from caim.cli.shared.inputs import Sample, with_progress
+from caim.cli.shared.logs.rows import place_of
+from caim.cli.shared.logs.sources import Following
 from caim.cli.shared.output import draw, format_of
 from caim.cli.shared.rows import Rows
 from caim.cli.shared.tracking import in_real_time

@@ -11,10 +11,10 @@ import numpy as np
 
 from caim._files import is_stream, write_text
 from caim.bearing_log import BearingLog
-from caim.cli.shared.hunting import count_of, draw_fixes, map_of, page_of
-from caim.cli.shared.hunting_feed import NAP, Following
-from caim.cli.shared.hunting_options import at_frequency, check_on_earth, region_for, sources_of
-from caim.cli.shared.hunting_rows import brief, rows_of
+from caim.cli.shared.logs.fixes import count_of, draw_fixes, map_of, page_of
+from caim.cli.shared.logs.options import at_frequency, check_on_earth, region_for, sources_of
+from caim.cli.shared.logs.rows import brief, rows_of
+from caim.cli.shared.logs.sources import NAP, Following
 from caim.cli.shared.output import emit, format_of
 from caim.cli.shared.rows import Rows
 from caim.errors import holding_notes

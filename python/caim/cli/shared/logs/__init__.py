@@ -1,0 +1,1 @@
+"""The commands on logs of bearings, which need no site file."""
