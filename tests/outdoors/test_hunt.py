@@ -64,6 +64,13 @@ def test_the_turn_is_found_and_a_large_one_named(turn):
     assert ["first element faces" in note for note in fix.warnings] == [True] * (abs(turn) > 30)
 
 
+def test_a_robot_in_a_room_is_a_small_drive():
+    log = driven(turn=5)
+    (fix,) = caim.hunt(replace(log, places=log.places / 150))
+    assert miss(fix, SOURCE / 150) < fix.ellipse[0] < 0.5
+    assert fix.turns[""][0] == pytest.approx(5, abs=1)
+
+
 def test_two_cars_each_have_a_turn():
     other = [(1500, -300), (1500, 900), (300, 900)]
     logs = [driven(turn=7, stations="a"), driven(other, turn=-10, seed=1, stations="b")]

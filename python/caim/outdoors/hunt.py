@@ -1,5 +1,6 @@
 """`caim.hunt`: a log's lines into the core's plane, and its sources out as fixes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from caim.region import Region, RegionLike, as_region
 from caim.results import UNIFORM_STD
 
 MOST_ROUTE_POINTS = 2000
+# Longer steps than this share of a route are the jitter of a station that stands, or a few stops.
+SMOOTH_STEP, LEGS_ACROSS = 0.05, 30
 # Unless this share of a drive hears the source, its angles are also tried the other way round.
 CONVINCING_SHARE = 0.7
 
@@ -91,7 +94,8 @@ def fixes_of(
     found, stations = np.unique(log.stations, return_inverse=True)
     names, order = found.tolist(), np.lexsort([log.times, stations])
     parts = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1)
-    lost = wandering_stations(log, points, parts)
+    model = _model(points, parts, log.is_geographic)
+    lost = wandering_stations(log, points, parts, model["leg"])
     used = order[~np.isin(log.stations[order], list(lost))]
     lines = np.column_stack([stations, log.times, log.std, log.powers, points])[used]
 
@@ -99,7 +103,7 @@ def fixes_of(
 
     def searched(sense: int) -> _core.Hunt | None:
         bearings = (90 - headings[:, None] + sense * log.azimuths)[used]
-        return _core.Hunt.of(lines, bearings, log.heights[used], limits, SHARED_SITES.changes)
+        return _core.Hunt.of(lines, bearings, log.heights[used], limits, model)
 
     nothing = OutdoorFix(
         position=np.full(2, np.nan), covariance=np.full((2, 2), np.nan), origin=origin,
@@ -118,6 +122,17 @@ def fixes_of(
     odds = (core.mass, mirrored.mass) if core and mirrored else None
     shared = signal_notes(fixes, count, odds)
     return [replace(own, warnings=(*own.warnings, *shared, *fix_notes(own, box))) for own in fixes]
+
+
+def _model(points: Floats, parts: Sequence[Integers], is_geographic: bool) -> dict[str, float]:
+    """The constants. Their lengths shrink for a small route in metres, as of a robot indoors."""
+    model = _core.model_parameters() | SHARED_SITES.changes
+    extent = float(np.linalg.norm(np.ptp(points, axis=0)))
+    steps = np.concatenate([np.linalg.norm(np.diff(points[own], axis=0), axis=1) for own in parts])
+    if not is_geographic and steps.any() and np.median(steps) < SMOOTH_STEP * extent:
+        share = min(extent / (LEGS_ACROSS * model["leg"]), 1)
+        model |= {name: model[name] * share for name in ("leg", "shared_reach")}
+    return model
 
 
 def _fix(found: _core.Found, names: list[str], nothing: OutdoorFix) -> OutdoorFix:

@@ -9,9 +9,9 @@ from caim.bearing_log import BearingLog
 from caim.outdoors.fix import OutdoorFix
 from caim.region import Region
 
-# A station stands within so many metres rms. From so many lines, its heading wanders if it has this
-# many degrees rms, and the bearings that it gives are less steady than the antenna's own angles.
-STANDING, STEADY_LINES, WANDERING = 25.0, 10, 5.0
+# From so many lines, the heading of a station that stands wanders if it has this many degrees rms,
+# and the bearings that it gives are less steady than the antenna's own angles.
+STEADY_LINES, WANDERING = 10, 5.0
 # Mirrored angles fit better if their log-odds have this factor and this lead.
 MIRRORED = (1.5, 8.0)
 # Degrees. No careful mounting is turned so far.
@@ -21,13 +21,13 @@ EDGE = 1.0
 
 
 def wandering_stations(
-    log: BearingLog, points: Floats, parts: Sequence[Integers]
+    log: BearingLog, points: Floats, parts: Sequence[Integers], leg: float
 ) -> dict[str, str]:
-    """A note for each station that stands and has no true heading. `parts` are their lines."""
+    """A note for each station that stays within a leg and has no heading. `parts` are lines."""
     notes = {}
     for lines in parts:
         lines = lines[~np.isnan(log.azimuths[lines, 0])]
-        if len(lines) < STEADY_LINES or np.linalg.norm(points[lines].std(axis=0)) > STANDING:
+        if len(lines) < STEADY_LINES or np.linalg.norm(points[lines].std(axis=0)) > leg:
             continue
         headings, own = log.headings[lines], log.azimuths[lines, 0]
         if _scatter(headings) > WANDERING and _scatter(headings - own) > 2 * _scatter(own) > 1e-3:

@@ -542,8 +542,8 @@ pub const ANY_TURN: f64 = 0.02;
 pub const TURN_STEPS: i32 = 45;
 /// Climbs start from these steps, beside the best ones.
 pub const LIKELY_STEPS: [i32; 5] = [0, -2, 2, -4, 4];
-/// Metres at which the prior on a source's distance starts to fall, beside the legs' own spread.
-pub const USUAL_RANGE: f64 = 1000.0;
+/// The legs' lengths at which the prior on a source's distance starts to fall, beside their spread.
+pub const USUAL_RANGE: f64 = 40.0;
 /// A search ends at so many times that distance, and at so many metres.
 pub const GROUND_REACH: [f64; 2] = [100.0, 400e3];
 /// Cells reach so many times that distance. A climb goes on from there.

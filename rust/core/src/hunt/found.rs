@@ -49,25 +49,12 @@ impl Found {
         let source = Source::near(&likelihood, &map, 0, true);
         let local = Local::climb(&likelihood, mode.point);
         let (joint, _) = network.joint(&likelihood, &local, &mode.turns, true);
-        let turns = joint.view((2, 2), (size, size));
+        let turns = joint.view((2, 2), (size, size)).into_owned();
+        let deviations = turns.diagonal().map(f64::sqrt);
+        let mut turning = Vec::from_iter(moving.into_iter().zip(deviations.iter().copied()));
+        let (along_arcs, drift) = turned(&network, &mode, turns);
         let error_bar = if size > 0 { model.drive_error_bar } else { 1.0 };
-        let mut covariance = source.covariance.fixed_view::<2, 2>(0, 0) * error_bar;
-        // Other turns move the place along an arc, so it is found anew two deviations each way.
-        let mut drift = Vector2::zeros();
-        let steps = turns.cholesky().map_or(DMatrix::zeros(size, 0), |root| root.l());
-        for (step, side) in steps.column_iter().flat_map(|own| [(own, 2.0), (own, -2.0)]) {
-            let (mut turned, mut point) = (mode.turns.clone(), local.point);
-            for _ in 0..ARC_STEPS {
-                let each = moving.iter().zip(step.iter());
-                each.for_each(|(&at, own)| turned[at] += side * own / f64::from(ARC_STEPS));
-                point = Local::climb(&network.likelihood(&turned), point).point;
-            }
-            let offset = (point - local.point).xy() / side;
-            covariance += offset * offset.transpose() / 2.0;
-            drift += offset * f64::from(size == 1) / (2.0 * step.norm());
-        }
-        let mut turning =
-            Vec::from_iter(moving.into_iter().zip(turns.diagonal().iter().map(|own| own.sqrt())));
+        let covariance = source.covariance.fixed_view::<2, 2>(0, 0) * error_bar + along_arcs;
         let pulls = pulls(&likelihood, &local);
         let heard =
             || network.legs.iter().zip(&pulls).map(|(leg, own)| (leg, own.worth * own.weight));
@@ -159,6 +146,26 @@ impl Found {
         let log = |at: usize| log_sum(surfaces.iter().map(|own| own.0[at].ln() + own.1));
         Ok((0..points.len()).map(log).collect())
     }
+}
+
+/// The covariance that turns with this one give a place, and its `drift`. They move it along arcs,
+/// so it is found anew two deviations each way.
+fn turned(network: &Network, mode: &Mode, turns: DMatrix<f64>) -> (Matrix2<f64>, Vector2<f64>) {
+    let (moving, mut covariance, mut drift) =
+        (network.moving(), Matrix2::zeros(), Vector2::zeros());
+    let steps = turns.cholesky().map_or(DMatrix::zeros(0, 0), |root| root.l());
+    for (step, side) in steps.column_iter().flat_map(|own| [(own, 2.0), (own, -2.0)]) {
+        let (mut turns, mut point) = (mode.turns.clone(), mode.point);
+        for _ in 0..ARC_STEPS {
+            let each = moving.iter().zip(step.iter());
+            each.for_each(|(&at, own)| turns[at] += side * own / f64::from(ARC_STEPS));
+            point = Local::climb(&network.likelihood(&turns), point).point;
+        }
+        let offset = (point - mode.point).xy() / side;
+        covariance += offset * offset.transpose() / 2.0;
+        drift += offset * f64::from(moving.len() == 1) / (2.0 * step.norm());
+    }
+    (covariance, drift)
 }
 
 /// The log-likelihood of a source at infinity near a bearing, the best such bearing, and its error.

@@ -22,7 +22,8 @@ pub struct Network {
 impl Network {
     pub fn new(legs: Vec<Leg>, ground: Ground, shared: f64, model: &Model) -> Result<Self> {
         // Each leg has one scale of errors, unless a caller leaves that open again.
-        let model = Model { near: model.leg, angle_spread: 1e-3, ..model.clone() };
+        let near = if legs.iter().any(|own| own.moves) { model.leg } else { model.near };
+        let model = Model { near, angle_spread: 1e-3, ..model.clone() };
         let near = |(own, leg): (usize, &Leg)| {
             let weight = |other: &Leg| 1.0 - (other.point - leg.point).norm() / model.shared_reach;
             let others = legs.iter().map(weight).enumerate();
