@@ -45,7 +45,7 @@ def town(seed: int, **options: object) -> Case:
     )
 
 
-def sketch(seed: int, seconds: int = 900) -> Case:
+def sketch(seed: int, seconds: int = 900, roughness: float = 1.0) -> Case:
     """Winding roads and drawn lobes. It shares no code with `town`, and its sizes are random."""
     rng = np.random.default_rng([seed, 1])
     stands = _stretches(rng, np.arange(seconds), 150, 40)
@@ -63,7 +63,7 @@ def sketch(seed: int, seconds: int = 900) -> Case:
     chosen = reflectors[rng.integers(len(reflectors), size=seconds)[stretch]]
     is_stray = (rng.random(seconds) < 0.3)[stretch]
     echo = np.where(is_stray, rng.uniform(0, 360, seconds)[stretch], azimuth_of(chosen - points))
-    lasting, memory = rng.uniform(1, 5), 10 * 15 ** rng.random()
+    lasting, memory = roughness * rng.uniform(1, 5), 10 * 15 ** rng.random()
     errors = [
         lasting * _lasting(rng, way, memory) + rng.normal(0, rng.uniform(1, 4), seconds)
         for _ in "ab"

@@ -1,9 +1,9 @@
 """Fixes outdoors: drives beside summed spectra, and hand-held bearings beside least squares.
 
-Usage: python benches/drives.py [TABLE ...] [--fit] [--trials N] [--data FOLDER]
+Usage: python benches/drives.py [TABLE ...] [--fit [CONSTANT ...]] [--trials N] [--data FOLDER]
 
 The tables are drives, sources, compasses and speed. `--fit` tries each constant of the stage
-"drives" at other values, on seeds of its own, with the score of benches/angles.py.
+"drives", or those named, at other values, on seeds of its own, with the score of benches/angles.py.
 """
 
 import argparse
@@ -29,6 +29,7 @@ from caim._types import Floats
 from caim.batch import map_frames
 from caim.channel import simulate_drive
 from caim.estimation.sites import SHARED_SITES
+from caim.geometry import wrap_angle
 from caim.outdoors.hunt import fixes_of
 from caim.outdoors.turns import with_one_turn
 from caim.tables import markdown_table
@@ -43,9 +44,10 @@ DRIVES: dict[str, Callable[[int], Case]] = {
     "town, 10 min, source 2.2 km out": partial(town, seconds=600, sources=[(2200, 0)]),
     "sketch, 15 min": sketch,
     "sketch, 5 min": partial(sketch, seconds=300),
+    "sketch, 15 min, errors three times as large": partial(sketch, roughness=3),
 }
 # How many of each the fit sees.
-FITTED = (70, 0, 70, 15, 10, 0, 50, 70, 70)
+FITTED = (70, 0, 70, 15, 10, 0, 50, 70, 70, 70)
 FIT_SEED, FIT_FACTORS = 1000, (1.6,)
 # Metres: the error of a drive that gives no fix, and within which a source is found.
 LOST, FOUND = 3000.0, 200.0
@@ -71,17 +73,16 @@ def honesty(score: Score) -> list[str]:
 
 
 def drives(trials: int, _: Path) -> str:
+    def solved(make: Callable[[int], Case], seed: int) -> tuple[Any, ...]:
+        case, ways = make(seed), ({}, {"in_db": False}, {"is_helped": True})
+        (fix,), (truth,) = caim.hunt(case.log()), case.sources
+        rivals = [np.linalg.norm(summed_spectra(case, **own) - truth) for own in ways]
+        return fix, truth, rivals, abs(wrap_angle(fix.turns.get("", (0,))[0] - case.turn))
+
     rows = []
     for name, make in DRIVES.items():
-        fixes, truths, rivals, turns = [], [], [], []
-        for case in map(make, range(trials)):
-            fixes += caim.hunt(case.log())
-            truths.append(case.sources[0])
-            turns.append(abs(fixes[-1].turns.get("", (0,))[0] - case.turn))
-            ways = ({}, {"in_db": False}, {"is_helped": True})
-            rivals.append(
-                [np.linalg.norm(summed_spectra(case, **own) - truths[-1]) for own in ways]
-            )
+        results = (own for _, own in map_frames(partial(solved, make), range(trials)))
+        fixes, truths, rivals, turns = zip(*results, strict=True)
         score, (*plain, helped) = scored(fixes, truths), np.transpose(rivals)
         best = min(plain, key=np.median)
         ratio = f"{np.median(score.errors) / np.median(best):.2f}"
@@ -170,13 +171,11 @@ def seconds_of(command: list[Any]) -> float:
     return time.perf_counter() - began
 
 
-def fit() -> None:
+def fit(names: list[str]) -> None:
     sets = []
     for make, count in zip(DRIVES.values(), FITTED, strict=True):
         cases = map(make, range(FIT_SEED, FIT_SEED + count))
         sets += [[(own.log(), own.sources[0]) for own in cases]] * (count > 0)
-    seeds = range(FIT_SEED, FIT_SEED + 100)
-    sets += [[(compasses(seed, std, True), np.zeros(2)) for seed in seeds] for std in (5, 15)]
     values = stage_constants("drives")
 
     def loss(model: dict[str, float]) -> float:
@@ -187,7 +186,7 @@ def fit() -> None:
             scores.append(scored([own for _, own in fixes], truths))
         return float(np.average([own.loss() for own in scores], weights=[*map(len, sets)]))
 
-    print(improved(values, [*values], loss, FIT_FACTORS))
+    print(improved(values, names or [*values], loss, FIT_FACTORS))
 
 
 TABLES = {"drives": drives, "sources": sources, "compasses": hand_held_table, "speed": speed}
@@ -196,13 +195,13 @@ TABLES = {"drives": drives, "sources": sources, "compasses": hand_held_table, "s
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("tables", nargs="*", default=TABLES)
-    parser.add_argument("--fit", action="store_true")
+    parser.add_argument("--fit", nargs="*", metavar="CONSTANT")
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", caim.CaimWarning)
-    if arguments.fit:
-        return fit()
+    if arguments.fit is not None:
+        return fit(arguments.fit)
     for name in arguments.tables:
         print(TABLES[name](arguments.trials, arguments.data), end="\n\n", flush=True)
     return None

@@ -191,15 +191,13 @@ model! {
     miss_pooling = 2.0,
     /// A whole hidden street may fit some turn by chance. So in the search over turns, the prior
     /// counts so many times more, and modes compete that lack so much log-likelihood.
-    turn_caution = 1.5,
+    turn_caution = 2.4,
     turn_margin = 20.0,
     /// The largest scale of a leg's error. Legs that err more miss the source.
     most_leg_error = 0.15,
     /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
     /// that last longest.
     unseen_repeats = 0.7,
-    /// The radius of the prior on a source, over the spread of stations that all stand.
-    placed_range = 2.0,
     /// The reported variance over the posterior's, for a drive.
     drive_error_bar = 1.8,
     /// A large reflector is as good a point as its source. The log of the odds that one of them is
@@ -544,6 +542,9 @@ pub const TURN_STEPS: i32 = 45;
 pub const LIKELY_STEPS: [i32; 5] = [0, -2, 2, -4, 4];
 /// The legs' lengths at which the prior on a source's distance starts to fall, beside their spread.
 pub const USUAL_RANGE: f64 = 40.0;
+/// That distance over the spread of stations that all stand. Simulated compasses do best at 1.2,
+/// where the real collars' ellipses are too small.
+pub const PLACED_RANGE: f64 = 1.8;
 /// A search ends at so many times that distance, and at so many metres.
 pub const GROUND_REACH: [f64; 2] = [100.0, 400e3];
 /// Cells reach so many times that distance. A climb goes on from there.

@@ -143,7 +143,7 @@ fn ground(legs: &[Leg], limits: Option<[[f64; 2]; 2]>, model: &Model) -> Ground 
     // People place stations to suit the range that they expect. A drive just starts somewhere.
     let is_placed = spread > 0.0 && legs.iter().all(|own| !own.moves);
     let radius =
-        if is_placed { model.placed_range * spread } else { spread.hypot(USUAL_RANGE * model.leg) };
+        if is_placed { PLACED_RANGE * spread } else { spread.hypot(USUAL_RANGE * model.leg) };
     let reach = (GROUND_REACH[0] * radius).min(GROUND_REACH[1].max(2.0 * radius));
     let [x, y] = limits.unwrap_or([middle.x, middle.y].map(|own| [own - reach, own + reach]));
     let focus = Point::new(middle.x.max(x[0]).min(x[1]), middle.y.max(y[0]).min(y[1]), 0.0);
