@@ -71,6 +71,12 @@ def test_a_robot_in_a_room_is_a_small_drive():
     assert fix.turns[""][0] == pytest.approx(5, abs=1)
 
 
+def test_large_errors_keep_the_ellipse_honest():
+    fixes = [quietly(driven(noise=20, turn=4, seed=seed))[0] for seed in range(30)]
+    assert sum(covers(fix, SOURCE) for fix in fixes) >= 27
+    assert np.median([fix.std / miss(fix, SOURCE) for fix in fixes]) < 4
+
+
 def test_two_cars_each_have_a_turn():
     other = [(1500, -300), (1500, 900), (300, 900)]
     logs = [driven(turn=7, stations="a"), driven(other, turn=-10, seed=1, stations="b")]

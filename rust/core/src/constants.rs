@@ -194,7 +194,7 @@ model! {
     turn_caution = 2.4,
     turn_margin = 20.0,
     /// The largest scale of a leg's error. Legs that err more miss the source.
-    most_leg_error = 0.15,
+    most_leg_error = 0.094,
     /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
     /// that last longest.
     unseen_repeats = 0.7,

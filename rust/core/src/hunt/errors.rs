@@ -60,6 +60,24 @@ impl Network {
         mode
     }
 
+    /// The scores' variance over the likelihood's curvature, which are equal if the errors are as
+    /// modelled. Where they are larger than `most_leg_error`, the ratio widens the error bar.
+    pub fn excess(&self, mode: &Mode) -> f64 {
+        let pulls_at = |change: f64| {
+            let turns = Vec::from_iter(mode.turns.iter().map(|own| own + change));
+            let likelihood = self.likelihood(&turns);
+            pulls(&likelihood, &Local::new(&likelihood, mode.point))
+        };
+        let step = mean(self.legs.iter().map(|own| (own.scale, 1.0))) / 4.0;
+        let [lower, here, higher] = [-step, 0.0, step].map(pulls_at);
+        let (mut squares, mut curvature) = (PRIOR_LEGS, PRIOR_LEGS);
+        for ((own, lower), higher) in here.iter().zip(lower).zip(higher) {
+            squares += (own.score * own.deviation).powi(2);
+            curvature += (higher.score - lower.score) / (2.0 * step) * own.deviation.powi(2);
+        }
+        (squares / curvature.max(1.0)).max(1.0)
+    }
+
     /// That of neighbours' scores, which is what makes their sum vary more than their number says.
     fn correlation(&self, likelihood: &Likelihood, local: &Local) -> f64 {
         let scores = pulls(likelihood, local).into_iter().map(|own| own.score * own.deviation);

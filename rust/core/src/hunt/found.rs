@@ -48,12 +48,13 @@ impl Found {
         map.points.to_mut()[0] = mode.point;
         let source = Source::near(&likelihood, &map, 0, true);
         let local = Local::climb(&likelihood, mode.point);
-        let (joint, _) = network.joint(&likelihood, &local, &mode.turns, true);
+        let excess = if size > 0 { network.excess(&mode) } else { 1.0 };
+        let (joint, _) = network.joint(&likelihood, &local, &mode.turns, Some(excess));
         let turns = joint.view((2, 2), (size, size)).into_owned();
         let deviations = turns.diagonal().map(f64::sqrt);
         let mut turning = Vec::from_iter(moving.into_iter().zip(deviations.iter().copied()));
         let (along_arcs, drift) = turned(&network, &mode, turns);
-        let error_bar = if size > 0 { model.drive_error_bar } else { 1.0 };
+        let error_bar = if size > 0 { model.drive_error_bar * excess } else { 1.0 };
         let covariance = source.covariance.fixed_view::<2, 2>(0, 0) * error_bar + along_arcs;
         let pulls = pulls(&likelihood, &local);
         let heard =

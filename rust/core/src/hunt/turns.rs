@@ -72,7 +72,7 @@ impl Network {
         let climbed = |point: Point, turns: Vec<f64>| {
             let likelihood = self.likelihood(&turns);
             let local = Local::climb(&likelihood, self.site.space.clamped(point));
-            let (covariance, gradient) = self.joint(&likelihood, &local, &turns, false);
+            let (covariance, gradient) = self.joint(&likelihood, &local, &turns, None);
             let log = local.log + moving.iter().map(|&at| prior(turns[at]).0.ln()).sum::<f64>();
             let mass = log + (&covariance * TAU).determinant().max(1e-300).ln() / 2.0;
             (log, covariance * gradient, Mode { point: local.point, turns, mass })
@@ -100,13 +100,13 @@ impl Network {
 
     /// The covariance of x, y and the moving stations' turns, and the gradient at a best place.
     /// Reweighted least squares overstate the curvature, which is safe for a step. For an error bar
-    /// it is `honest`: scaled to the variance of the scores.
+    /// it is scaled to the variance of the scores, given their `excess`.
     pub fn joint(
         &self,
         likelihood: &Likelihood,
         local: &Local,
         turns: &[f64],
-        honest: bool,
+        excess: Option<f64>,
     ) -> (DMatrix<f64>, DVector<f64>) {
         let (moving, pulls, site) = (self.moving(), pulls(likelihood, local), &self.site);
         let size = 2 + moving.len();
@@ -122,8 +122,9 @@ impl Network {
             squares += (own.score * own.deviation).powi(2);
             weights += own.weight * own.deviation.powi(2);
         }
-        let shares = [squares / weights / site.model.drive_error_bar, 0.75 * T_INFORMATION];
-        let [of_legs, of_turns] = if honest { shares } else { [1.0; 2] };
+        let honest = |excess: f64| squares / weights / excess.powi(2) / site.model.drive_error_bar;
+        let [of_legs, of_turns] =
+            excess.map_or([1.0; 2], |own| [honest(own), 0.75 * T_INFORMATION]);
         normal *= of_legs;
         (0..2)
             .for_each(|at| normal[(at, at)] += site.space.prior_pull(&local.point, &site.model).1);
