@@ -2,8 +2,9 @@
 
 Usage: python benches/drives.py [TABLE ...] [--fit [CONSTANT ...]] [--trials N] [--data FOLDER]
 
-The tables are drives, sources, compasses and speed. `--fit` tries each constant of the stage
-"drives", or those named, at other values, on seeds of its own, with the score of benches/angles.py.
+The tables are drives, sources, samples, compasses and speed. `--fit` tries each constant of the
+stage "drives", or those named, at other values. It has seeds of its own, and the score of
+benches/angles.py.
 """
 
 import argparse
@@ -118,6 +119,22 @@ def sources(trials: int, _: Path) -> str:
     return markdown_table([*header, "fixes too many, per drive"], rows)
 
 
+def samples(trials: int, _: Path) -> str:
+    """The same drives from the antennas' samples and from their spectra."""
+    found: dict[str, list[caim.OutdoorFix]] = {"samples": [], "MUSIC spectra": []}
+    truths = []
+    for seed in range(trials // 4):
+        drive = simulate_drive(seed=seed)
+        route = caim.Route(drive.times, drive.log.places, drive.headings, is_geographic=True)
+        inputs = drive.array, zip(drive.times, drive.samples, strict=True), route, drive.frequency
+        found["samples"] += caim.locate_moving(*inputs, origin=drive.origin)
+        found["MUSIC spectra"] += caim.hunt(drive.log, origin=drive.origin)
+        truths.append(drive.sources[0])
+    scores = {name: scored(own, truths) for name, own in found.items()}
+    rows = [[name, quantiles(own.errors), *honesty(own)] for name, own in scores.items()]
+    return markdown_table(["input", "caim (m)", "covered", "slack"], rows)
+
+
 def hand_held_table(trials: int, data: Path) -> str:
     sets = {
         f"simulated, {std} deg rms{', stated' * is_stated}": [
@@ -189,7 +206,13 @@ def fit(names: list[str]) -> None:
     print(improved(values, names or [*values], loss, FIT_FACTORS))
 
 
-TABLES = {"drives": drives, "sources": sources, "compasses": hand_held_table, "speed": speed}
+TABLES = {
+    "drives": drives,
+    "sources": sources,
+    "samples": samples,
+    "compasses": hand_held_table,
+    "speed": speed,
+}
 
 
 def main() -> None:

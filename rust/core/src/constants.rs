@@ -43,6 +43,9 @@ macro_rules! model {
 model! {
     // Chosen.
 
+    /// The largest scale of the error of a drive's leg. Legs that err more miss the source. The
+    /// simulators do a little better at 0.06, which leaves no room for a rougher real town.
+    most_leg_error = 0.094,
     /// Whether the search for the onset favours a plane wave.
     coherent_ray = 1.0,
     /// The rms ripple of a receiver's frequency response.
@@ -193,8 +196,6 @@ model! {
     /// counts so many times more, and modes compete that lack so much log-likelihood.
     turn_caution = 2.4,
     turn_margin = 20.0,
-    /// The largest scale of a leg's error. Legs that err more miss the source.
-    most_leg_error = 0.094,
     /// How often each error is repeated beyond what neighbours show, since the fit absorbs those
     /// that last longest.
     unseen_repeats = 0.7,
