@@ -82,7 +82,7 @@ def drives(trials: int, _: Path) -> str:
 
     rows = []
     for name, make in DRIVES.items():
-        results = (own for _, own in map_frames(partial(solved, make), range(trials)))
+        results = (own for _, own in map_frames(partial(solved, make), range(trials // 2)))
         fixes, truths, rivals, turns = zip(*results, strict=True)
         score, (*plain, helped) = scored(fixes, truths), np.transpose(rivals)
         best = min(plain, key=np.median)

@@ -8,6 +8,9 @@ use numpy::{IntoPyArray, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::collections::BTreeMap;
 
+/// A point, its covariance, the log of its odds, and the competing points.
+type Place = ([f64; 2], [[f64; 2]; 2], f64, Vec<[f64; 2]>);
+
 #[pyclass(name = "Hunt", module = "caim._core", frozen)]
 pub struct PyHunt(Hunt);
 
@@ -68,9 +71,8 @@ pub struct PyFound(Found);
 
 #[pymethods]
 impl PyFound {
-    /// The point, its covariance, the log of its odds, and the competing points.
     #[getter]
-    fn place(&self) -> ([f64; 2], [[f64; 2]; 2], f64, Vec<[f64; 2]>) {
+    fn place(&self) -> Place {
         let Found { source, covariance, mode, .. } = &self.0;
         let competing = source.competing.iter().map(|own| own.xy().into()).collect();
         (source.point.xy().into(), (*covariance).into(), mode.mass, competing)
