@@ -24,8 +24,8 @@ class Origin:
 
     Example:
         >>> origin = Origin(-16.5, 179.99)
-        >>> origin.points([-16.5, -179.99]).round()
-        array([2.135e+03, -0.000e+00])
+        >>> [round(metres) for metres in origin.points([-16.5, -179.99]).tolist()]
+        [2135, 0]
     """
 
     latitude: float

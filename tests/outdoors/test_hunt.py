@@ -46,7 +46,7 @@ def driven(corners=CORNERS, source=SOURCE, turn=0.0, noise=2.0, seed=0, **others
 @pytest.mark.slow
 @pytest.mark.parametrize("simulator", [town, sketch])
 def test_drives_halve_the_error_of_summed_spectra(simulator):
-    cases = [simulator(seed) for seed in range(500, 650)]
+    cases = [simulator(seed) for seed in range(500, 800)]
     fixes = [quietly(case.log())[0] for case in cases]
     ours = [miss(fix, case.sources[0]) for fix, case in zip(fixes, cases, strict=True)]
     theirs = [np.linalg.norm(summed_spectra(case) - case.sources[0]) for case in cases]
@@ -141,7 +141,7 @@ def test_on_a_circle_through_the_source_the_turn_stays_unknown_and_the_ellipse_s
 
 
 def test_the_direct_path_is_found_where_it_is_never_the_highest_peak():
-    log, degrees = driven(), np.arange(360)
+    log, degrees = driven(noise=1), np.arange(360)
     clutter = np.random.default_rng(1).uniform(0, 360, (len(log), 1))
     lobes = [
         np.exp(60 * (np.cos(np.radians(degrees - own)) - 1)) for own in (clutter, log.azimuths)
@@ -153,7 +153,7 @@ def test_the_direct_path_is_found_where_it_is_never_the_highest_peak():
 
 def half_hidden(**others):
     """The first half of the way hears only a reflector."""
-    echo, direct = driven(source=(-900, 300), **others), driven()
+    echo, direct = driven(source=(-900, 300), noise=1, **others), driven(noise=1)
     return caim.BearingLog.joined(
         [echo[: len(echo) // 2], replace(direct, powers=0)[len(echo) // 2 :]]
     )

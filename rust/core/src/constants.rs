@@ -495,6 +495,8 @@ pub const SPEED_SPAN: f64 = 5.0;
 pub const AT_REST: f64 = 0.002;
 /// A station stands unless more than one in so many of its lines lie a leg from their middle.
 pub const STRAY_FIXES: usize = 20;
+/// In place of `leg_window` for a station that stands, whose bearings are steadier.
+pub const STANDING_WINDOW: f64 = 0.15;
 /// The most bearings that a leg's mean shift starts from, and the least weight of a path.
 pub const MOST_STARTS: usize = 128;
 pub const FAINTEST_LEG_PATH: f64 = 0.02;

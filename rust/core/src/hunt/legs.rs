@@ -90,11 +90,12 @@ impl Leg {
             bearings.extend(line.maxima.iter().map(|own| (own.0, odds(own) * scale)));
         }
         let mut paths = Vec::new();
+        let window = if moves { model.leg_window } else { STANDING_WINDOW };
         while !bearings.is_empty() && paths.len() < MOST_MAXIMA {
-            paths.push(take_densest(&mut bearings, model.leg_window));
+            paths.push(take_densest(&mut bearings, window));
         }
         let most = paths.iter().map(|own| own.1).fold(0.0, f64::max);
-        let by_chance = 2.0 * model.leg_window / TAU;
+        let by_chance = 2.0 * window / TAU;
         if lines.len() >= NOISE_LINES
             && most < by_chance + ABOVE_CHANCE * (by_chance / lines.len() as f64).sqrt()
         {
