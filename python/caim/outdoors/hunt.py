@@ -47,7 +47,7 @@ def hunt(
 
     Returns:
         At least one fix for each label and frequency, even if it is not `detected`. Of several
-        transmitters, the one that most legs hear comes first.
+        transmitters, the likeliest comes first.
 
     Raises:
         ValueError, TypeError: The input is malformed. The message names the fix.
