@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from caim.outdoors.fix import OutdoorFix
     from caim.outdoors.hunt import hunt
     from caim.outdoors.moving import locate_moving
+    from caim.plan import Plan, RayPath
     from caim.position.likelihood import likelihood_map
     from caim.position.locate import locate, locate_sources
     from caim.qubo import Qubo
@@ -60,7 +61,9 @@ _HOMES = {
     "LikelihoodMap": "results",
     "Origin": "earth",
     "OutdoorFix": "outdoors.fix",
+    "Plan": "plan",
     "Qubo": "qubo",
+    "RayPath": "plan",
     "Route": "route",
     "Solution": "annealer",
     "Spectrum": "results",
@@ -99,13 +102,13 @@ _MODULES = ("channel", "evaluation", "ocean", "plots")
 
 __all__ = [
     "Angles", "Array", "BearingLog", "BearingPoint", "CaimWarning", "Calibration", "Capture",
-    "Estimate", "Estimator", "Fix", "LikelihoodMap", "Origin", "OutdoorFix", "Qubo", "Route",
-    "Solution", "Spectrum", "TrackPoint", "Tracker", "__version__", "angle_spectrum", "anneal",
-    "bluetooth_capture", "bluetooth_frequency", "bluetooth_snapshots", "build_qubo", "calibrate",
-    "cramer_rao", "estimate", "estimate_many", "estimate_sources", "hunt", "likelihood_map",
-    "load_scene", "locate", "locate_many", "locate_moving", "locate_sources", "open_stream", "read",
-    "read_bearings", "read_route", "read_site", "save_scene", "split_windows", "track",
-    "track_bearings",
+    "Estimate", "Estimator", "Fix", "LikelihoodMap", "Origin", "OutdoorFix", "Plan", "Qubo",
+    "RayPath", "Route", "Solution", "Spectrum", "TrackPoint", "Tracker", "__version__",
+    "angle_spectrum", "anneal", "bluetooth_capture", "bluetooth_frequency", "bluetooth_snapshots",
+    "build_qubo", "calibrate", "cramer_rao", "estimate", "estimate_many", "estimate_sources",
+    "hunt", "likelihood_map", "load_scene", "locate", "locate_many", "locate_moving",
+    "locate_sources", "open_stream", "read", "read_bearings", "read_route", "read_site",
+    "save_scene", "split_windows", "track", "track_bearings",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -12,6 +12,7 @@ from caim.bearing.estimate import estimate
 from caim.calibration.model import CalibrationLike, as_calibration
 from caim.errors import warn
 from caim.observations import Csi, Frequency, NoSignalError, as_arrays, names_of
+from caim.plan import Plan
 from caim.position.locate import locate
 from caim.region import RegionLike, as_region
 from caim.results import Estimate, Fix
@@ -79,13 +80,14 @@ def locate_many(
     step: float | None = None,
     sampler: Any = None,
     without: str | Iterable[str] = (),
+    plan: Plan | None = None,
 ) -> list[Fix]:
     """`locate` for each frame, with the same results on any number of workers.
 
     Args:
         arrays, frames, frequency, workers, scheduler: As in `estimate_many`.
         region: As in `locate`. It must be given.
-        method, seed, calibration, step, sampler, without: As in `locate`.
+        method, seed, calibration, step, sampler, without, plan: As in `locate`.
 
     Returns:
         A result for each frame, in order. A frame with no usable sample gets an undetected one,
@@ -104,7 +106,7 @@ def locate_many(
     solve = partial(
         locate, arrays, frequency=frequency, region=region, method=method, seed=seed,
         calibration=as_calibration(calibration), step=step, sampler=sampler,
-        without=_stages(without),
+        without=_stages(without), plan=plan,
     )  # fmt: skip
     listed = as_arrays(arrays)
     unheard = partial(Fix._unheard, method, names_of(listed), as_region(region, listed))

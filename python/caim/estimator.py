@@ -12,6 +12,7 @@ from caim.calibration.model import CalibrationLike, as_calibration
 from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.sites import SiteCache
 from caim.observations import Csi, Frequency, as_arrays
+from caim.plan import Plan
 from caim.position.likelihood import map_of
 from caim.position.locate import fixes
 from caim.region import RegionLike, checked_region
@@ -28,6 +29,7 @@ class Estimator:
         arrays, frequency, method, seed, calibration, elevation, gamma, mu, sampler, without: As in
             `estimate`.
         region: As in `locate`; positions need it.
+        plan: As in `locate`. Bearings do not use it.
         step: Metres between candidate positions if there is a region, and else degrees between
             bearings.
 
@@ -55,6 +57,7 @@ class Estimator:
         mu: float | None = None,
         sampler: Any = None,
         without: str | Iterable[str] = (),
+        plan: Plan | None = None,
     ) -> None:
         listed = as_arrays(arrays)
         self._arrays = arrays if isinstance(arrays, Array) else listed
@@ -63,7 +66,7 @@ class Estimator:
         self._limits = None if region is None else checked_region(region, listed).limits.tolist()
         self._options = checked_options(
             seed=seed, step=step, elevation=elevation, gamma=gamma, mu=mu, sampler=sampler,
-            without=without, sites=SiteCache(),
+            without=without, sites=SiteCache(), plan=plan,
         )  # fmt: skip
 
     def estimate(self, csi: Csi) -> Estimate:

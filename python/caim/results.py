@@ -12,6 +12,7 @@ from caim._types import Flags, Floats
 from caim.arrays import Array
 from caim.errors import warn
 from caim.observations import Live, names_of
+from caim.plan import RayPath
 from caim.region import Region
 
 # The squared Mahalanobis distance that holds 95 % of a Gaussian, by its dimensions.
@@ -142,6 +143,7 @@ class Fix(_Result):
         residuals: (P,) the angle between that direction and the one the array measures.
         ambiguities: Other positions that fit about as well.
         region: (3, 2) the limits searched.
+        paths: With a plan, the direct rays and the reflections that the answer rests on.
     """
 
     position: Floats
@@ -149,6 +151,7 @@ class Fix(_Result):
     residuals: Floats
     ambiguities: tuple[Floats, ...]
     region: Floats = field(repr=False)
+    paths: tuple[RayPath, ...] = field(default=(), repr=False)
 
     @classmethod
     def _unheard(cls, method: str, names: tuple[str, ...], region: Region, *notes: str) -> "Fix":
@@ -157,6 +160,11 @@ class Fix(_Result):
             position=nowhere, covariance=region.uniform_covariance, residuals=shared["angles"],
             region=region.limits, **shared,
         )  # fmt: skip
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None in place of NaN and infinity."""
+        paths = {"paths": [path.to_dict() for path in self.paths]} if self.paths else {}
+        return super().to_dict() | paths
 
     @property
     def std(self) -> float:

@@ -23,6 +23,7 @@ from caim.calibration.signatures import Signatures, first_arrival
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
 from caim.observations import Csi, Frequency, as_arrays, label_of, names_of
+from caim.plan import Plan
 from caim.region import Region, RegionLike
 
 BAR = "calibrating {percentage:3.0f}%|{bar}| {elapsed}"
@@ -38,6 +39,7 @@ def calibrate(
     bearings: Sequence[ArrayLike | None] | Floats | None = None,
     per_capture: bool = False,
     progress: bool | None = None,
+    plan: Plan | None = None,
 ) -> Calibration:
     """Fit each array's chains and mounting to a walk round the room, or to known places.
 
@@ -117,6 +119,7 @@ def calibrate(
         expected_error=outcomes[0].errors[0],
         calibration_error=outcomes[0].errors[1],
         walk=tuple(map(tuple, walk)),
+        plan=plan,
     )
 
 

@@ -23,6 +23,7 @@ from caim.observations import (
     label_of,
     observe,
 )
+from caim.plan import Plan
 from caim.tables import text_table
 
 
@@ -38,6 +39,8 @@ class Calibration:
             from captures that were left out of the fit.
         calibration_error: The part of it that a longer and wider walk would remove.
         walk: The (x, y, z) of each capture, as recovered or given.
+        plan: If `calibrate` was given one, that plan with its walls moved and their strengths
+            measured. Pass it as `plan=`.
     """
 
     corrections: tuple[Correction, ...]
@@ -46,6 +49,7 @@ class Calibration:
     expected_error: float | None = None
     calibration_error: float | None = None
     walk: Table = ()
+    plan: Plan | None = None
 
     def __repr__(self) -> str:
         carrier = f" at {self.frequency / 1e9:.4g} GHz" if self.frequency else ""

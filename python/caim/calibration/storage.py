@@ -12,9 +12,11 @@ from caim._files import StrPath, write_text
 from caim._text import read_text
 from caim.calibration.correction import Correction, Table
 from caim.errors import blaming
+from caim.plan import Plan
 
 # Version 2 added the walk and its errors, and each correction's fields from `shift` to
-# `recommended`. Version 3 added `dead`, and locators with their `tilt`, `roll` and `errors`.
+# `recommended`. Version 3 added `dead`, and locators with their `tilt`, `roll` and `errors`,
+# and the plan.
 FORMAT, VERSION = "caim-calibration", 3
 MOST_BYTES = 50_000_000
 
@@ -46,10 +48,19 @@ def load(path: StrPath) -> dict[str, Any]:
             "corrections": tuple(_correction(entry, at) for at, entry in enumerate(entries)),
             "frequency": as_finite(content["frequency"], "frequency", 0),
             "warnings": tuple(map(str, _listed(content["warnings"], "warnings"))),
+            "plan": _plan(content.get("plan")),
             "walk": _table(content.get("walk", []), "walk", 3),
         } | _errors(content, ("expected_error", "calibration_error"))
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path} is a damaged calibration ({error}); {again}") from None
+
+
+def _plan(entry: object) -> Plan | None:
+    if entry is None:
+        return None
+    if not isinstance(entry, dict) or entry.keys() != {each.name for each in fields(Plan)}:
+        raise TypeError("plan must be an object with walls, floor, ceiling and strengths")
+    return Plan(**entry)
 
 
 def _correction(entry: object, index: int) -> Correction:

@@ -15,6 +15,7 @@ from caim.arrays import Array, as_point
 from caim.channel.layouts import CARRIER, draw_places
 from caim.channel.surfaces import Partition, meetings
 from caim.geometry import SPEED_OF_LIGHT
+from caim.plan import Plan
 
 # Each mount's wall, as the bearing that faces away from it; its share of the way along that wall;
 # and degrees by which it is turned from there. The first four take one wall each.
@@ -29,7 +30,7 @@ HEIGHT = 1.3
 # Radar cross sections are log-normal, about those of furniture and people: the median in square
 # metres, and decibels rms.
 CROSS_SECTION, CROSS_SECTION_SPREAD = 1.0, 4.0
-_SCATTERER_STREAM = 0x5CA7
+_SCATTERER_STREAM, _PLAN_STREAM = 0x5CA7, 0x91A2
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,21 @@ class Room:
         chosen = PARTITIONS[: as_count(count, "partitions", 0, len(PARTITIONS))]
         ends = [((x * length, y0 * width), (x * length, y1 * width)) for x, y0, y1 in chosen]
         return replace(self, partitions=[Partition(*each) for each in ends])
+
+    def plan(self, *, partitions: bool = True, error: float = 0.0, seed: int = 0) -> Plan:
+        """The room as `locate` takes it.
+
+        Args:
+            partitions: Whether they follow the four outer walls.
+            error: Metres rms by which each outer wall is drawn off its place.
+            seed: Fixes that draw.
+        """
+        rng = np.random.default_rng([as_seed(seed), _PLAN_STREAM])
+        shifts = rng.normal(0, as_finite(error, "error", 0), 4)
+        left, bottom, right, top = (np.array([0, 0, *self.size[:2]]) + shifts).tolist()
+        corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
+        inner = [(each.start, each.end) for each in self.partitions if partitions]
+        return Plan.polygon(corners, inner, ceiling=self.size[2])
 
     def arrays(
         self, count: int = 4, elements: int = 4, *, carrier: float = CARRIER

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from caim._checks import as_count, as_finite, as_seed, choose
 from caim.estimation.sites import SHARED_SITES, SiteCache
+from caim.plan import Plan, as_plan
 
 STAGES = ("coupling", "delay", "refinement", "annealing")
 MOST_SOURCES = 32
@@ -21,6 +22,7 @@ class Options(NamedTuple):
     sampler: Any = None
     without: frozenset[str] = frozenset()
     sites: SiteCache = SHARED_SITES
+    plan: Plan | None = None
 
     def check_scopes(self, method: str, scopes: Mapping[str, tuple[str, ...]]) -> None:
         """Refuse a keyword that the method would ignore; `scopes` lists the methods of each."""
@@ -41,6 +43,7 @@ def checked_options(
     sampler: Any = None,
     without: str | Iterable[str] = (),
     sites: SiteCache = SHARED_SITES,
+    plan: Plan | None = None,
 ) -> Options:
     """Check the keywords. The search space checks the step's size."""
     stages = [without] if isinstance(without, str) else without
@@ -53,6 +56,7 @@ def checked_options(
         sampler,
         frozenset([choose(stage, STAGES, "stage") for stage in stages]),
         sites,
+        as_plan(plan),
     )
 
 

@@ -12,6 +12,7 @@ from caim.estimation.options import Options, checked_options
 from caim.estimation.solving import log_likelihood
 from caim.estimation.spaces import Positions
 from caim.observations import Csi, Frequency, as_arrays
+from caim.plan import Plan
 from caim.region import RegionLike, checked_region
 from caim.results import LikelihoodMap
 
@@ -24,11 +25,12 @@ def likelihood_map(
     region: RegionLike,
     calibration: CalibrationLike = None,
     step: float | None = None,
+    plan: Plan | None = None,
 ) -> LikelihoodMap:
     """The `caim` likelihood of one source in each cell of a region.
 
     Args:
-        arrays, csi, frequency, region, calibration: As in `locate`.
+        arrays, csi, frequency, region, calibration, plan: As in `locate`.
         step: The cells' largest width, in metres. The default is that of `locate`.
 
     Returns:
@@ -42,7 +44,8 @@ def likelihood_map(
         >>> round(found.x @ found.probability.sum(axis=(1, 2)))
         9
     """
-    return map_of(arrays, csi, frequency, calibration, region, checked_options(step=step))
+    options = checked_options(step=step, plan=plan)
+    return map_of(arrays, csi, frequency, calibration, region, options)
 
 
 def map_of(

@@ -14,11 +14,12 @@ from caim.estimation.options import Options, as_source_count, checked_options
 from caim.estimation.positions import find_positions
 from caim.estimation.spaces import Positions
 from caim.observations import Csi, Frequency, as_arrays, refuse_angles
+from caim.plan import Plan
 from caim.region import RegionLike, checked_region
 from caim.results import Fix, delivered
 
 METHODS = ("caim", *POSITION_METHODS)
-_SCOPES = dict.fromkeys(("gamma", "mu", "sampler", "without"), ("caim",))
+_SCOPES = dict.fromkeys(("gamma", "mu", "sampler", "without", "plan"), ("caim",))
 
 
 def locate(
@@ -33,6 +34,7 @@ def locate(
     step: float | None = None,
     sampler: Any = None,
     without: str | Iterable[str] = (),
+    plan: Plan | None = None,
 ) -> Fix:
     """Estimate the position of a source from arrays at known positions.
 
@@ -44,6 +46,8 @@ def locate(
             "gated-beams", "summed-music", "triangulation", "music", "root-music", "esprit" and
             "mvdr".
         step: Metres between candidate positions. The answer is refined off that grid.
+        plan: The walls. Their reflections then act as further arrays, so that one array is enough.
+            It takes subcarriers over 40 MHz or more; see docs/walls.md.
 
     Returns:
         The position with its covariance. Of several sources it is the strongest, with a warning.
@@ -58,7 +62,7 @@ def locate(
         >>> locate(scene.arrays, scene.csi, scene.frequency, region=room.region).position.round()
         array([9., 6., 1.])
     """
-    options = checked_options(seed=seed, step=step, sampler=sampler, without=without)
+    options = checked_options(seed=seed, step=step, sampler=sampler, without=without, plan=plan)
     return fixes(arrays, csi, frequency, calibration, region, method, options, 1)[0]
 
 
@@ -75,13 +79,14 @@ def locate_sources(
     step: float | None = None,
     sampler: Any = None,
     without: str | Iterable[str] = (),
+    plan: Plan | None = None,
 ) -> list[Fix]:
     """Estimate the positions of several sources, which send at once or take turns.
 
     Args:
         count: How many there are, at most. By default the data decide.
-        arrays, csi, frequency, region, seed, method, calibration, step, sampler, without: As in
-            `locate`.
+        arrays, csi, frequency, region, seed, method, calibration, step, sampler, without, plan: As
+            in `locate`.
 
     Returns:
         A result for each source, the strongest first; none for noise.
@@ -97,7 +102,7 @@ def locate_sources(
         >>> sorted(fix.position[:2].round().tolist() for fix in found)
         [[4.0, 3.0], [9.0, 6.0]]
     """
-    options = checked_options(seed=seed, step=step, sampler=sampler, without=without)
+    options = checked_options(seed=seed, step=step, sampler=sampler, without=without, plan=plan)
     count = as_source_count(count)
     found = fixes(arrays, csi, frequency, calibration, region, method, options, count)
     return [fix for fix in found if fix.detected]

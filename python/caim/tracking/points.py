@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ class _Point:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
-        return {each.name: np.asarray(getattr(self, each.name)).tolist() for each in fields(self)}
+        listed = [each.name for each in fields(self) if each.repr or getattr(self, each.name)]
+        return {name: np.asarray(getattr(self, name)).tolist() for name in listed}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,11 +36,13 @@ class TrackPoint(_Point):
         position: (3,) metres.
         velocity: (3,) metres a second.
         covariance: (3, 3) of `position`, with a zero row and column where the height was given.
+        ambiguities: With a plan, the other places that the track has not yet ruled out.
     """
 
     position: Floats
     velocity: Floats
     covariance: Floats
+    ambiguities: tuple[Floats, ...] = field(default=(), repr=False)
 
     @property
     def std(self) -> float:

@@ -9,6 +9,7 @@ from caim._types import Time
 from caim.arrays import Array
 from caim.calibration.model import CalibrationLike
 from caim.observations import Csi, Frequency
+from caim.plan import Plan
 from caim.region import RegionLike
 from caim.tracking.points import BearingPoint, TrackPoint
 from caim.tracking.tracker import Tracker
@@ -30,11 +31,12 @@ def track(
     seed: int = 0,
     confirm: int | None = None,
     patience: Time | None = None,
+    plan: Plan | None = None,
 ) -> Iterator[TrackPoint]:
     """Follow moving sources, by carrying the likelihood over the region from frame to frame.
 
     Args:
-        arrays, frequency, region, calibration, step, seed: As in `locate`.
+        arrays, frequency, region, calibration, step, seed, plan: As in `locate`.
         frames: Any iterable of (seconds, csi), in order of time, with `csi` as in `locate` and
             None for an array that heard nothing. A frame (seconds, csi, label) holds the one
             source of that label, such as a transmitter's address. Dates and durations, of Python,

@@ -21,6 +21,7 @@ from caim.estimation.positions import fixes_of
 from caim.estimation.solving import as_answer
 from caim.estimation.spaces import Bearings, Positions
 from caim.observations import Csi, Frequency, Live, NoSignalError, Observation, Sighting, as_arrays
+from caim.plan import Plan
 from caim.region import RegionLike, checked_region
 from caim.results import Estimate, Fix, delivered
 from caim.tracking.points import Point, bearing_point, track_point
@@ -77,7 +78,7 @@ class Tracker:
     Args:
         arrays, frequency, count, smooth, top_speed, calibration, step, seed, confirm, patience: As
             in `track`.
-        region: As in `track`. Without one, bearings are tracked as by `track_bearings`.
+        region, plan: As in `track`. Without a region, bearings are tracked as by `track_bearings`.
         elevation: As in `track_bearings`.
 
     Attributes:
@@ -109,11 +110,14 @@ class Tracker:
         seed: int = 0,
         confirm: int | None = None,
         patience: Time | None = None,
+        plan: Plan | None = None,
     ) -> None:
         self._arrays, self._is_lone = as_arrays(arrays), isinstance(arrays, Array)
         self._frequency, self._calibration = frequency, as_calibration(calibration)
         self._count = as_source_count(count)
-        self._options = options = checked_options(seed=seed, step=step, elevation=elevation)
+        self._options = options = checked_options(
+            seed=seed, step=step, elevation=elevation, plan=plan
+        )
         speed = None if top_speed is None else as_finite(top_speed, "top_speed", 1e-6, 1e6)
         self._region = None if region is None else checked_region(region, self._arrays)
         self._space: Bearings | Positions
