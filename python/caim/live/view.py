@@ -20,6 +20,7 @@ from caim.live.tags import Pulse, Tag
 from caim.live.tiles import Tiles
 from caim.observations import Frequency
 from caim.picture import Picture
+from caim.plan import Plan
 from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
 from caim.tracking.points import Point
@@ -70,6 +71,7 @@ class View(BaseView):
         count: int | None = 1,
         origin: Origin | None = None,
         tiles: Tiles | None = None,
+        plan: Plan | None = None,
     ) -> None:
         super().__init__(tiles)
         if tiles and not origin:

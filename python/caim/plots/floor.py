@@ -18,6 +18,7 @@ from caim.geometry import direction
 from caim.observations import Csi, Frequency, as_arrays
 from caim.outdoors.shapes import ellipse
 from caim.picture import Picture
+from caim.plan import Plan
 from caim.plots.backdrop import draw_picture
 from caim.plots.canvas import BLUE, COLOURS, GREEN, GREY, RED, new_figure
 from caim.plots.names import name_labels
@@ -41,6 +42,7 @@ def floor_plan(
     truth: ArrayLike | None = None,
     calibration: CalibrationLike = None,
     picture: Picture | None = None,
+    plan: Plan | None = None,
 ) -> Any:
     """Draw the arrays, their rays and the 95 % ellipse of a fix, or of several.
 
@@ -59,29 +61,29 @@ def floor_plan(
     truths = np.empty((0, 2)) if truth is None else np.atleast_2d(np.asarray(truth, float))[:, :2]
     figure, alone = new_figure(11, 5.2), len(fixes) == 1 and fixes[0].detected
     views = figure.subplots(1, 2, width_ratios=[2.3, 1]) if alone else [figure.subplots()]
-    plan = views[0]
-    draw_frame(plan, listed, fixes[0].region if fixes else None, picture)
+    above = views[0]
+    draw_frame(above, listed, fixes[0].region if fixes else None, picture)
     detected = [each for each in fixes if each.detected]
     if alone:
         with holding_notes():
             mapped = partial(likelihood_map, arrays, csi, frequency, calibration=calibration)
-            _shade(plan, views[1], mapped, fixes[0], truths)
+            _shade(above, views[1], mapped, fixes[0], truths)
         draw_picture(views[1], picture)
-        plan.set_title(f"Position {point_text(fixes[0].position)} m by {fixes[0].method}")
+        above.set_title(f"Position {point_text(fixes[0].position)} m by {fixes[0].method}")
     else:
-        plan.set_title(
+        above.set_title(
             f"{len(detected)} sources by {fixes[0].method}" if detected else "No detection"
         )
     for axes in views:
         for number, each in enumerate(detected):
             _mark(axes, listed, each, None if alone else number)
         draw_truth(axes, truths)
-    draw_legend(plan)
+    draw_legend(above)
     return figure
 
 
 def _shade(
-    plan: Any, zoom: Any, mapped: Callable[..., LikelihoodMap], fix: Fix, truths: Floats
+    above: Any, zoom: Any, mapped: Callable[..., LikelihoodMap], fix: Fix, truths: Floats
 ) -> None:
     """Draw the log-likelihood over the floor, and round the fix."""
     x, y, z = fix.position
@@ -89,7 +91,7 @@ def _shade(
     reach = 1.5 * np.nanmax(np.abs(shown - [x, y])) or np.ptp(fix.region[:2], axis=1).max() / 30
     floor = Region(np.vstack([fix.region[:2], [z, z]]))
     style = likelihood_style()
-    for axes, box in ((plan, floor), (zoom, floor.around(fix.position, reach))):
+    for axes, box in ((above, floor), (zoom, floor.around(fix.position, reach))):
         step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
         logs = mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
         style.setdefault("vmin", faintest(logs))
@@ -101,7 +103,7 @@ def _shade(
     zoom.ticklabel_format(useOffset=False)
     scale = zoom.inset_axes([0, -0.26, 1, 0.04])
     label = "log-likelihood, from the peak"
-    plan.figure.colorbar(image, cax=scale, location="bottom", label=label)
+    above.figure.colorbar(image, cax=scale, location="bottom", label=label)
 
 
 def likelihood_style() -> dict[str, Any]:
@@ -152,6 +154,7 @@ def site_plan(
     heard: Sequence[Estimate | None] = (),
     position: Floats | None = None,
     picture: Picture | None = None,
+    plan: Plan | None = None,
 ) -> Any:
     """Draw where the arrays stand and face, and their numbered elements from above.
 
@@ -171,17 +174,17 @@ def site_plan(
     left, right, columns = figure, figure, 1 + (len(shown) > 3)
     if shown:
         left, right = figure.subfigures(1, 2, width_ratios=[2.2, (1 + columns) / 2])
-    plan = left.subplots()
-    draw_frame(plan, listed, None if region is None else as_region(region, listed).limits, picture)
+    above = left.subplots()
+    draw_frame(above, listed, None if region is None else as_region(region, listed).limits, picture)
     for array, own in zip(listed, heard, strict=False):
         if own is not None and own.detected:
-            _ray(plan, array, own.bearing, "-", GREEN, "heard")
+            _ray(above, array, own.bearing, "-", GREEN, "heard")
             for other in own.ambiguities:
-                _ray(plan, array, other, ":", GREY, "mirror or alias")
+                _ray(above, array, other, ":", GREY, "mirror or alias")
     if position is not None:
-        plan.plot(*position[:2], "+", color="black", markersize=14, label="estimate")
-    plan.set_title("Site from above; arrows show broadsides")
-    draw_legend(plan)
+        above.plot(*position[:2], "+", color="black", markersize=14, label="estimate")
+    above.set_title("Site from above; arrows show broadsides")
+    draw_legend(above)
     labels, style = name_labels([array.name for array in listed])
     for number, index in enumerate(shown, 1):
         axes = right.add_subplot(-(-len(shown) // columns), columns, number)
@@ -255,8 +258,8 @@ def _arrow(axes: Any, start: Floats, span: Floats) -> None:
 
 
 def _ray(axes: Any, array: Array, bearing: float, style: str, colour: str, label: str) -> None:
-    plan = axes.figure.axes[0]
-    length = np.hypot(np.ptp(plan.get_xlim()), np.ptp(plan.get_ylim()))
+    above = axes.figure.axes[0]
+    length = np.hypot(np.ptp(above.get_xlim()), np.ptp(above.get_ylim()))
     ends = array.centre[:2] + np.outer([0, length], direction(bearing)[:2])
     axes.plot(*ends.T, style, color=colour, linewidth=1, label=label)
 

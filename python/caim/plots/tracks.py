@@ -12,6 +12,7 @@ from caim.arrays import Array
 from caim.observations import as_arrays
 from caim.outdoors.shapes import ellipse
 from caim.picture import Picture
+from caim.plan import Plan
 from caim.plots.canvas import COLOURS, GREY, new_figure
 from caim.plots.floor import draw_frame, draw_legend
 from caim.plots.names import name_labels
@@ -35,6 +36,7 @@ def track_figure(
     unit: str = "s",
     picture: Picture | None = None,
     names: Mapping[str, str] | Callable[[str], str] | None = None,
+    plan: Plan | None = None,
 ) -> Any:
     """Draw each label's route with some 95 % ellipses, and its course in time.
 
@@ -61,15 +63,15 @@ def track_figure(
     firsts, is_crowd = [own[0] for own in tracks.values()], len(tracks) > MOST_NAMED
     is_instant = not joined and len({p.time for own in tracks.values() for p in own}) == 1
     is_crowd |= is_instant and isinstance(firsts[0], TrackPoint) and "1" not in tracks
-    figure, plan, courses = new_figure(11, 7 if is_crowd else 5.6), None, {}
+    figure, above, courses = new_figure(11, 7 if is_crowd else 5.6), None, {}
     if isinstance(firsts[0], TrackPoint) if firsts else region is not None:
         limits, left = _limits(region, listed, tracks), figure
         if not is_crowd:
             left, right = figure.subfigures(1, 2, width_ratios=[1.6, 1])
             axes = ["x (m)", "y (m)", "z (m)"][: 2 + (np.ptp(limits[2]) > 0)]
             courses = dict(zip(axes, right.subplots(len(axes), sharex=True), strict=True))
-        plan = left.subplots()
-        draw_frame(plan, listed, limits, picture)
+        above = left.subplots()
+        draw_frame(above, listed, limits, picture)
     else:
         courses = {"bearing (deg)": figure.subplots()}
     begin = min((point.time for point in firsts), default=0.0)
@@ -77,10 +79,10 @@ def track_figure(
     begin, panels = begin if abs(begin) > 1e4 else 0.0, list(courses.values())
     shown = [] if is_crowd else [name or _unnamed(label) for label, name in named.items()]
     labels, font = name_labels(shown)
-    if is_crowd and plan is not None:
-        _draw_crowd(plan, listed, tracks, named, joined)
+    if is_crowd and above is not None:
+        _draw_crowd(above, listed, tracks, named, joined)
         for point in firsts if is_instant and len(firsts) <= 4 * MOST_NAMED else ():
-            plan.plot(*ellipse(point.position, point.covariance).T, color=GREY, linewidth=0.7)
+            above.plot(*ellipse(point.position, point.covariance).T, color=GREY, linewidth=0.7)
     else:
         for number, own in enumerate(tracks.values()):
             style = {"color": COLOURS[number % len(COLOURS)], "markersize": 2, "linewidth": 0.6}
@@ -89,20 +91,20 @@ def track_figure(
                 style |= {"markersize": 6, "linewidth": 1.3, "label": f" {labels[number]}"}
                 style |= {"dashes": (3, 1.5)} if joined and number >= len(COLOURS) else {}
             _draw_courses(panels, own, begin, joined, style, is_bounded=joined and not is_crowd)
-            if plan is not None:
-                _draw_route(plan, own, joined, style, max(ELLIPSES // len(tracks), 3))
+            if above is not None:
+                _draw_route(above, own, joined, style, max(ELLIPSES // len(tracks), 3))
     for name, panel in courses.items():
         panel.set_ylabel(name)
         panel.grid(alpha=0.3)
     if panels:
         panels[-1].set_xlabel(f"time ({unit})" + f" from {begin:.3f}" * bool(begin))
-    if plan is not None and joined and shown:
-        plan.plot([], [], "o", color=GREY, fillstyle="none", label="start")
-    if plan is not None and truth is not None:
+    if above is not None and joined and shown:
+        above.plot([], [], "o", color=GREY, fillstyle="none", label="start")
+    if above is not None and truth is not None:
         routes = np.asarray(truth, float)
-        plan.plot(routes[..., 0], routes[..., 1], ":", color=GREY, label="truth")
+        above.plot(routes[..., 0], routes[..., 1], ":", color=GREY, label="truth")
     figure.suptitle("Each transmitter" if is_instant and is_crowd else _title(tracks, joined))
-    draw_legend(plan or panels[0], family=font["fontfamily"])
+    draw_legend(above or panels[0], family=font["fontfamily"])
     return figure
 
 
@@ -120,7 +122,7 @@ def _title(tracks: dict[str, list[Any]], joined: bool) -> str:
 
 
 def _draw_crowd(
-    plan: Any,
+    above: Any,
     arrays: Sequence[Array],
     tracks: dict[str, list[Any]],
     names: dict[str, str],
@@ -135,12 +137,12 @@ def _draw_crowd(
         np.clip(6 / len(routes) ** 0.5, 0.1, 0.7),
     )
     if joined:
-        plan.add_collection(LineCollection(routes, colors=colours, linewidths=0.8, alpha=faint))
+        above.add_collection(LineCollection(routes, colors=colours, linewidths=0.8, alpha=faint))
     else:
         each = colours.repeat(list(map(len, routes)))
-        plan.scatter(*np.vstack(routes).T, c=each, s=4, linewidths=0, alpha=faint)
-    plan.scatter(*lasts.T, c=colours, s=50 * faint, linewidths=0, zorder=3, label="last place")
-    room = np.ptp([plan.get_xlim(), plan.get_ylim()], axis=1) * NAME_ROOM
+        above.scatter(*np.vstack(routes).T, c=each, s=4, linewidths=0, alpha=faint)
+    above.scatter(*lasts.T, c=colours, s=50 * faint, linewidths=0, zorder=3, label="last place")
+    room = np.ptp([above.get_xlim(), above.get_ylim()], axis=1) * NAME_ROOM
     taken = np.array([array.centre[:2] for array in arrays])
     texts: list[str] = []
     for (label, name), last in sorted(
@@ -149,10 +151,10 @@ def _draw_crowd(
         if (np.abs(taken - last) > room).any(axis=1).all():
             taken, texts = np.vstack([taken, last]), [*texts, name or label]
     taken, (labels, font) = taken[len(arrays) :], name_labels(texts, lines=1)
-    plan.scatter(*taken.T, s=50 * faint + 8, facecolors="none", edgecolors="black", zorder=3)
+    above.scatter(*taken.T, s=50 * faint + 8, facecolors="none", edgecolors="black", zorder=3)
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
     for text, place in zip(labels, taken, strict=True):
-        plan.annotate(
+        above.annotate(
             text, place, (0, 6), textcoords="offset points", ha="center", size=7, bbox=box, **font
         )
 
@@ -167,15 +169,15 @@ def _limits(
 
 
 def _draw_route(
-    plan: Any, points: list[TrackPoint], joined: bool, style: dict[str, Any], ellipses: int
+    above: Any, points: list[TrackPoint], joined: bool, style: dict[str, Any], ellipses: int
 ) -> None:
     places, colour = np.array([point.position[:2] for point in points]), style["color"]
-    plan.plot(*places.T, "-" if joined else ".", **style)
+    above.plot(*places.T, "-" if joined else ".", **style)
     if joined:
-        plan.plot(*places[0], "o", color=colour, fillstyle="none")
+        above.plot(*places[0], "o", color=colour, fillstyle="none")
         for point in points[:: -max(len(points) // ellipses, 1)]:
             outline = ellipse(point.position, point.covariance)
-            plan.plot(*outline.T, color=colour, alpha=0.4, linewidth=0.7)
+            above.plot(*outline.T, color=colour, alpha=0.4, linewidth=0.7)
 
 
 def _draw_courses(
