@@ -68,7 +68,7 @@ def track(
     tracker = Tracker(
         arrays, frequency, region=region, count=count, smooth=smooth, top_speed=top_speed,
         calibration=calibration, step=step, seed=seed, confirm=confirm,
-        patience=patience,
+        patience=patience, plan=plan,
     )  # fmt: skip
     return _points(tracker, iter(frames))
 
