@@ -1,8 +1,9 @@
-// The plan: the picture, the likelihood, receivers with their rays, and tags.
+// The plan: the picture, the likelihood, walls, receivers with their rays, and tags with their paths.
 
 import { FAMILY, GREEN, GREY, INK, begin, crosses, dot, line, name, paint, pen, roundLength, shade, square, text } from "./pen.js";
 
 const STATE_COLOURS = { disagrees: "#D55E00", silent: "#b3261e", waiting: "#8a93a0" };
+const WALL = "#3d4654", PATH = "#9a86f4";
 const CHI_SQUARE_95 = 5.991;
 // With more tags in view, names would hide them.
 const MOST_NAMED = 80;
@@ -63,6 +64,13 @@ function drawRays(array, targets) {
   }
 }
 
+// From above, a bounce off the floor or the ceiling lies on another path. The lines are opaque, so that it does not show.
+// They start where their frame alone puts the source, which need not be on the track.
+function drawPaths(paths) {
+  for (const { points, power } of paths) line(points, PATH, 0.75 + 3.5 * Math.sqrt(power));
+  if (paths.length) dot(camera.pixel(paths[0].points[0]), 3, PATH);
+}
+
 function drawArray({ position, orientation, tilt, state }) {
   const colour = STATE_COLOURS[state] ?? GREEN;
   const facing = (18 * Math.cos((tilt * Math.PI) / 180)) / camera.scale;
@@ -95,6 +103,7 @@ function drawCourse(track, bounds, isPicked) {
     line([middle, ...[-1.96, -1, 0, 1, 1.96].map(edge), middle], `${colour}77`);
   }
   paint(`${colour}14`, colour, 0);
+  for (const other of track.ambiguities ?? []) dot(camera.pixel(other), 5, `${colour}88`, true);
 }
 
 // `listed` are the tracks that the search leaves, and `picked` is one track or none.
@@ -104,12 +113,16 @@ export function draw(view, state, listed, picked) {
   if (state.picture) placePicture(state.picture);
   if (state.region) drawRegion(state);
   drawRulers(picture.hidden && !state.tiles);
+  pen.lineCap = "round";
+  state.walls.forEach((wall) => line(wall, WALL, 3));
+  pen.lineCap = "butt";
 
   const others = listed.filter((track) => track !== picked)
     .map((track) => [track, camera.pixel(placeOf(track, bounds))])
     .filter(([track, pixel]) => track.trail.length || camera.sees(pixel, -10));
   const targets = (picked ? [picked] : state.tracks).map((track) => placeOf(track, bounds));
   pen.globalAlpha = state.silent || picked?.silent ? 0.35 : 1;
+  drawPaths(state.paths);
   state.arrays.filter((array) => array.rays.length).forEach((array) => drawRays(array, targets));
   pen.globalAlpha = picked ? 0.6 : 1;
   crosses(state.truth);

@@ -1,4 +1,4 @@
-"""One frame solved by itself, for the rays and the likelihood that the page draws."""
+"""One frame solved by itself, for the rays, the paths and the likelihood that the page draws."""
 
 import base64
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from caim.calibration.model import Calibration
 from caim.errors import holding_notes
 from caim.geometry import wrap_angle
 from caim.observations import Csi, Frequency
+from caim.plan import Plan
 from caim.position.likelihood import likelihood_map
 from caim.position.locate import locate_sources
 from caim.position.rays import ray_of
@@ -33,15 +34,25 @@ class Evidence(NamedTuple):
 
     def rays(self, index: int, array: Array, point: Point | None) -> list[dict[str, Any]]:
         """An array's rays: those of all answers, or of the one nearest to a point."""
-        answers = self.answers
-        if point is not None and answers:
-            answers = [min(answers, key=lambda answer: _distance(answer, point))]
+        answers = self.answers if point is None else self._nearest(point)
         return [
             {"bearing": ray_of(array, own, answer), "agrees": bool(answer.agree[index])}
             for answer in answers
             if np.isfinite(own := answer.own_angles[index])
             and (answer.agree[index] or len(self.answers) == 1)
         ]
+
+    def paths(self, point: Point) -> list[dict[str, Any]]:
+        """The paths of the answer nearest to a point, from above."""
+        return [
+            {"points": path.points[:, :2].round(3).tolist(), "power": round(path.power, 4)}
+            for answer in self._nearest(point)
+            if isinstance(answer, Fix)
+            for path in answer.paths
+        ]
+
+    def _nearest(self, point: Point) -> list[Fix | Estimate]:
+        return sorted(self.answers, key=lambda answer: _distance(answer, point))[:1]
 
 
 def evidence_of(
@@ -51,6 +62,7 @@ def evidence_of(
     region: RegionLike | None,
     calibration: Calibration | None,
     count: int | None,
+    plan: Plan | None = None,
 ) -> Evidence:
     """Solve quietly: the tracker has already said what is wrong with this frame."""
     answers: Sequence[Fix | Estimate]
@@ -59,9 +71,12 @@ def evidence_of(
         if region is None:
             answers = estimate_sources(*inputs, count=count, calibration=calibration)
         else:
-            answers = locate_sources(*inputs, region=region, count=count, calibration=calibration)
+            site: Any = {"region": region, "calibration": calibration}
+            answers = fixes = locate_sources(*inputs, count=count, plan=plan, **site)
             if count == 1:
-                found = likelihood_map(*inputs, region=region, calibration=calibration)
+                # A fix without paths rests on the direct rays alone, and so must its likelihood.
+                used = plan if any(fix.paths for fix in fixes) else None
+                found = likelihood_map(*inputs, plan=used, **site)
                 shades = shades_of(found.log_likelihood.max(axis=2))
         return Evidence(answers, shades)
     return Evidence()

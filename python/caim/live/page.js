@@ -49,8 +49,8 @@ function filter() {
 function pick(track) {
   wanted = track?.label ?? null;
   if (!state || state.tracks.length < 2 || wanted === state.picked) return;
-  // The rays and the likelihood are another tag's until the next state.
-  Object.assign(state, { picked: wanted, map: null });
+  // The rays, the paths and the likelihood are another tag's until the next state.
+  Object.assign(state, { picked: wanted, map: null, paths: [] });
   state.arrays.forEach((array) => (array.rays = []));
   if (track) {
     camera.reveal(placeOf(track, state.bounds));
@@ -79,6 +79,7 @@ function take(fresh) {
   if (state.picture && !hasPicture) [part("picture").src, hasPicture, note] = [`plan?${Date.now()}`, true, ""];
   part("picture").hidden = !state.picture || Boolean(note);
   part("truth").hidden = !state.truth.length;
+  part("walls").hidden = !state.walls.length;
   camera.frame(state.bounds);
   filter();
 }

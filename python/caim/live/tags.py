@@ -75,4 +75,7 @@ def _fields(point: Point) -> str:
         float(point.time), "true" if point.detected else "false", sum(spreads[::4]) ** 0.5,
         *point.position.tolist(), *point.velocity.tolist(), *spreads,
     )  # fmt: skip
-    return f'"label":{json.dumps(point.label)},{_TRACK_POINT % values}'
+    fields = f'"label":{json.dumps(point.label)},{_TRACK_POINT % values}'
+    if point.ambiguities:
+        fields += f',"ambiguities":{np.round(point.ambiguities, 3).tolist()}'
+    return fields

@@ -20,7 +20,7 @@ from caim.live.tags import Pulse, Tag
 from caim.live.tiles import Tiles
 from caim.observations import Frequency
 from caim.picture import Picture
-from caim.plan import Plan
+from caim.plan import Plan, as_plan
 from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
 from caim.tracking.points import Point
@@ -51,6 +51,7 @@ class View(BaseView):
         count: The sources in a frame without a label; None if the data decide.
         origin: Where the site's metres lie on the Earth. Tags then show latitude and longitude.
         tiles: A map to lie under the site. It needs an origin.
+        plan: As the trackers have it. Its walls are drawn, with the picked tag's paths.
 
     Attributes:
         count: As given.
@@ -82,7 +83,8 @@ class View(BaseView):
         self._arrays, self._region, self._names = arrays, region, names
         self._calibration = as_calibration(calibration)
         self._mounted = as_mounted(arrays, self._calibration)
-        self._layout = _layout(self._mounted, region, picture) | self._ground(origin)
+        self._walls = as_plan(plan)
+        self._layout = _layout(self._mounted, region, picture, plan) | self._ground(origin)
         self._most_frames = MOST_TAGS if all(a.is_locator for a in arrays) else MOST_SAMPLED_FRAMES
         self._updates: deque[float] = deque(maxlen=KEPT_ROWS)
         # Both have the one heard last at the end.
@@ -161,6 +163,7 @@ class View(BaseView):
         state |= {
             "arrays": arrays,
             "picked": chosen.point.label if chosen else None,
+            "paths": evidence.paths(chosen.point) if chosen else [],
             "map": evidence.shades,
             "truth": [] if self.truth is None else self.truth[:, :2].tolist(),
             "rate": (len(recent) - 1) / max(now - recent[0], 1e-3) if recent else 0,
@@ -181,27 +184,30 @@ class View(BaseView):
         if frame is None:
             return Evidence()
         if frame.evidence is None:
-            inputs = self._arrays, frame.csi, frame.frequency
-            frame.evidence = evidence_of(*inputs, self._region, self._calibration, count)
+            inputs = self._arrays, frame.csi, frame.frequency, self._region
+            frame.evidence = evidence_of(*inputs, self._calibration, count, self._walls)
         return frame.evidence
 
 
 def _layout(
-    arrays: Sequence[Array], region: RegionLike | None, picture: Picture | None
+    arrays: Sequence[Array], region: RegionLike | None, picture: Picture | None, plan: Plan | None
 ) -> dict[str, Any]:
     """The part of the state that never changes. `bounds` is what the page shows at first."""
     points = np.array([array.centre[:2] for array in arrays])
     limits = None if region is None else as_region(region, arrays).limits[:2]
+    walls = plan.walls if plan else ()
     if limits is None:
         reach = max(1, np.ptp(points, axis=0).max())
         points = np.vstack([points - reach, points + reach])
     else:
         points = np.vstack([points, limits.T])
+    points = np.vstack([points, *walls])
     points = picture.framing(points) if picture else points
     return {
         "region": None if limits is None else limits.tolist(),
         "bounds": np.column_stack([points.min(axis=0), points.max(axis=0)]).tolist(),
         "picture": picture and {"x": picture.x, "y": picture.y},
+        "walls": np.round(walls, 3).tolist(),
     }
 
 

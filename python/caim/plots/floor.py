@@ -22,6 +22,7 @@ from caim.plan import Plan
 from caim.plots.backdrop import draw_picture
 from caim.plots.canvas import BLUE, COLOURS, GREEN, GREY, RED, new_figure
 from caim.plots.names import name_labels
+from caim.plots.walls import draw_paths, draw_walls, number_walls, wall_ends
 from caim.position.likelihood import likelihood_map
 from caim.position.rays import as_mounted, ray_of
 from caim.region import Region, RegionLike, as_region
@@ -44,7 +45,7 @@ def floor_plan(
     picture: Picture | None = None,
     plan: Plan | None = None,
 ) -> Any:
-    """Draw the arrays, their rays and the 95 % ellipse of a fix, or of several.
+    """Draw the arrays, their rays, and the paths and the 95 % ellipse of a fix, or of several.
 
     Args:
         arrays, csi, frequency, calibration: As given to `locate`.
@@ -52,6 +53,7 @@ def floor_plan(
             at its height, beside a detail.
         truth: A position, or several.
         picture: A floor plan to lie under it, such as the `picture` of `read_site`.
+        plan: As given to `locate`. Its walls are drawn, and the view takes them in.
 
     Returns:
         A matplotlib figure, for `save`.
@@ -62,13 +64,16 @@ def floor_plan(
     figure, alone = new_figure(11, 5.2), len(fixes) == 1 and fixes[0].detected
     views = figure.subplots(1, 2, width_ratios=[2.3, 1]) if alone else [figure.subplots()]
     above = views[0]
-    draw_frame(above, listed, fixes[0].region if fixes else None, picture)
+    draw_frame(above, listed, fixes[0].region if fixes else None, picture, plan)
     detected = [each for each in fixes if each.detected]
     if alone:
         with holding_notes():
-            mapped = partial(likelihood_map, arrays, csi, frequency, calibration=calibration)
+            # A fix without paths rests on the direct rays alone, and so must its likelihood.
+            model: Any = {"calibration": calibration, "plan": plan if fixes[0].paths else None}
+            mapped = partial(likelihood_map, arrays, csi, frequency, **model)
             _shade(above, views[1], mapped, fixes[0], truths)
         draw_picture(views[1], picture)
+        draw_walls(views[1], plan)
         above.set_title(f"Position {point_text(fixes[0].position)} m by {fixes[0].method}")
     else:
         above.set_title(
@@ -138,6 +143,7 @@ def _mark(axes: Any, arrays: Sequence[Array], fix: Fix, number: int | None) -> N
         elif agrees:
             ends = array.centre[:2] + np.outer([0, np.hypot(*offset[:2])], direction(ray)[:2])
             axes.plot(*ends.T, color=colour, linewidth=0.8, alpha=0.6)
+    draw_paths(axes, fix.paths, None if number is None else colour)
     label = "estimate" if number is None else f"source {number + 1}"
     axes.plot(*fix.position[:2], "+", color=colour, markersize=11, label=label, zorder=4)
     if np.isfinite(fix.covariance).all():
@@ -162,7 +168,7 @@ def site_plan(
         arrays, region: As in `locate`.
         heard: Each array's own `estimate`, drawn as a ray with its ambiguities.
         position: A point to mark.
-        picture: As in `floor_plan`.
+        picture, plan: As in `floor_plan`. Up to 40 walls show their indices.
 
     Returns:
         A matplotlib figure, for `save`.
@@ -175,7 +181,9 @@ def site_plan(
     if shown:
         left, right = figure.subfigures(1, 2, width_ratios=[2.2, (1 + columns) / 2])
     above = left.subplots()
-    draw_frame(above, listed, None if region is None else as_region(region, listed).limits, picture)
+    limits = None if region is None else as_region(region, listed).limits
+    draw_frame(above, listed, limits, picture, plan)
+    number_walls(above, plan, listed)
     for array, own in zip(listed, heard, strict=False):
         if own is not None and own.detected:
             _ray(above, array, own.bearing, "-", GREEN, "heard")
@@ -194,13 +202,24 @@ def site_plan(
 
 
 def draw_frame(
-    axes: Any, arrays: Sequence[Array], region: Floats | None, picture: Picture | None
+    axes: Any,
+    arrays: Sequence[Array],
+    region: Floats | None,
+    picture: Picture | None,
+    plan: Plan | None,
 ) -> None:
-    """Draw the picture, the region and the arrays, and fix the limits round them."""
-    points = np.array([array.centre[:2] for array in arrays])
+    """Draw the picture, the walls, the region and the arrays, and fix the limits round them."""
+    points = np.vstack([*(array.centre[:2] for array in arrays), wall_ends(plan)])
+    draw_walls(axes, plan)
     if region is not None:
         (x0, x1), (y0, y1) = region[:2]
-        axes.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color=GREY, linewidth=1)
+        axes.plot(
+            [x0, x1, x1, x0, x0],
+            [y0, y0, y1, y1, y0],
+            color=GREY,
+            linewidth=1,
+            zorder=1.4 if plan else 2,
+        )
         points = np.vstack([points, region[:2].T])
     size = np.ptp(points, axis=0).max() or 1.0
     labels, style = name_labels([array.name for array in arrays])

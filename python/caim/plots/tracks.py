@@ -48,7 +48,7 @@ def track_figure(
         truth: (N, 3) or (N, K, 3) the true route, for positions.
         joined: Whether a label's points are one source's, to be joined by a line.
         unit: Of their times.
-        picture: As in `floor_plan`.
+        picture, plan: As in `floor_plan`.
         names: Each label's name, or a function that gives it, such as the `name_of` of `read_site`.
 
     Returns:
@@ -71,7 +71,7 @@ def track_figure(
             axes = ["x (m)", "y (m)", "z (m)"][: 2 + (np.ptp(limits[2]) > 0)]
             courses = dict(zip(axes, right.subplots(len(axes), sharex=True), strict=True))
         above = left.subplots()
-        draw_frame(above, listed, limits, picture)
+        draw_frame(above, listed, limits, picture, plan)
     else:
         courses = {"bearing (deg)": figure.subplots()}
     begin = min((point.time for point in firsts), default=0.0)
@@ -178,6 +178,8 @@ def _draw_route(
         for point in points[:: -max(len(points) // ellipses, 1)]:
             outline = ellipse(point.position, point.covariance)
             above.plot(*outline.T, color=colour, alpha=0.4, linewidth=0.7)
+        for other in points[-1].ambiguities:
+            above.plot(*other[:2], "x", color=colour, label="fits as well at the end")
 
 
 def _draw_courses(

@@ -13,8 +13,9 @@ from caim.calibration.model import Calibration
 from caim.observations import as_arrays
 from caim.picture import Picture
 from caim.plan import Plan
-from caim.plots.canvas import GREY, new_figure
+from caim.plots.canvas import GREY, RED, new_figure
 from caim.plots.floor import draw_frame, draw_legend
+from caim.plots.walls import draw_walls, number_walls
 from caim.position.rays import as_mounted
 from caim.region import RegionLike, as_region
 
@@ -38,6 +39,7 @@ def walk_plan(
         calibration: Its result.
         truth: (N, 2 or 3) the real places, if they are known.
         picture: As in `floor_plan`.
+        plan: As given to `calibrate`. Its walls are dashed beside the calibration's refined ones.
 
     Returns:
         A matplotlib figure, for `save`.
@@ -49,7 +51,10 @@ def walk_plan(
     above = figure.subplots()
     extent = np.column_stack([np.nanmin(places, axis=0), np.nanmax(places, axis=0)])
     limits = extent if region is None else as_region(region, listed).limits
-    draw_frame(above, as_mounted(listed, calibration), limits, picture)
+    draw_frame(above, as_mounted(listed, calibration), limits, picture, calibration.plan or plan)
+    number_walls(above, calibration.plan or plan, listed)
+    if calibration.plan:
+        draw_walls(above, plan, color=RED, linewidth=1.2, dashes=(4, 3), label="walls as stated")
     if truth is not None:
         above.plot(*np.asarray(truth, float).T[:2], color="goldenrod", linewidth=2, label="truth")
     strides = np.linalg.norm(np.diff(places, axis=0), axis=1)
