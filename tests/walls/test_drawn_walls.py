@@ -125,6 +125,7 @@ def test_the_page_takes_in_the_walls_with_or_without_a_region():
         assert (right, top) == (30, 19)
 
 
+@pytest.mark.slow
 def test_the_page_draws_walls_paths_and_other_places(page, heard):
     pytest.importorskip("tornado")
     view = View(heard[0], (*REGION[:2], ROOM.height), plan=HALL)
