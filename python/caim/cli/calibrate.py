@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import caim
 from caim._files import is_stream
 from caim.cli import say
-from caim.cli.shared.options import add_progress
+from caim.cli.shared.options import add_no_walls, add_progress
 from caim.cli.shared.output import check_outputs, check_plot, draw
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def add_options(parser: ArgumentParser) -> None:
         "or scenes that hold their truth",
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="(calibration.json)")
+    add_no_walls(parser)
     add_progress(parser)
     group = parser.add_argument_group("a walk", "Any [[reference]] places are mixed in.")
     length = group.add_mutually_exclusive_group()
@@ -71,8 +72,10 @@ def run(arguments: Namespace) -> None:
     inputs = {file for recording in recordings for file in recording.files}
     check_outputs(calibration=path, figure=figure, inputs=inputs, force=arguments.force)
     arrays, region, picture = recordings[0].arrays, recordings[0].region, recordings[0].picture
-    check_plot(arguments.plot, picture)
-    if figure and picture:
+    plan = None if arguments.no_walls else recordings[0].plan
+    if arguments.plot:
+        check_plot(arguments.plot, picture)
+    elif figure and picture:
         picture.read()
     calibration = caim.calibrate(
         arrays,
@@ -83,11 +86,13 @@ def run(arguments: Namespace) -> None:
         bearings=[bearing for _, bearing in places],
         per_capture=True,
         progress=arguments.progress,
+        plan=plan,
     )
     calibration.save(path)
     print(calibration.report(), flush=True)
     if figure:
-        draw(figure, lambda _: walk_plan(arrays, calibration, region=region, picture=picture))
+        shown: dict[str, Any] = {"region": region, "picture": picture, "plan": plan}
+        draw(figure, lambda _: walk_plan(arrays, calibration, **shown))
     advice = "name it under calibration in the site file, or pass --calibration"
     say(f"wrote {path}; {advice if calibration.recommended else 'it is not recommended'}")
 

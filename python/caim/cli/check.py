@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import caim
 from caim.cli import say
+from caim.cli.shared.options import add_no_walls
 from caim.cli.shared.output import check_outputs, check_plot, draw
 from caim.tables import text_table
 
@@ -19,18 +20,20 @@ if TYPE_CHECKING:
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", default=Path("site.toml"), help="(site.toml)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="(the site's name, with .png)")
+    add_no_walls(parser)
 
 
 def run(arguments: Namespace) -> None:
     """Print what each array holds and hears, and draw the site."""
     from caim.cli.shared import reports
-    from caim.cli.shared.checkup import check_site
+    from caim.cli.shared.checkup import check_site, walls_lines
+    from caim.cli.shared.inputs import with_walls
     from caim.cli.shared.locator_check import fullest_windows, mirrors_that_help
     from caim.stream.whole import load_inputs, refuse_live, whole_of
 
     figure = arguments.plot or arguments.file.with_name(f"{arguments.file.stem}.png")
     check_plot(arguments.plot)
-    inputs, doubts = load_inputs(arguments.file), []
+    inputs, doubts = with_walls(load_inputs(arguments.file), not arguments.no_walls), []
     if inputs.has_locators:
         refuse_live(inputs)
         frames = fullest_windows(inputs)
@@ -46,7 +49,8 @@ def run(arguments: Namespace) -> None:
     check_outputs(figure=figure, inputs=recording.files, force=arguments.force)
     check_plot(arguments.plot, recording.picture)
     found = check_site(recording)
-    print(_array_table(recording, found), "", *reports.answer(found.together, recording), sep="\n")
+    lines = [*walls_lines(recording), *reports.answer(found.together, recording)]
+    print(_array_table(recording, found), "", *lines, sep="\n")
     for doubt in found.doubts + doubts:
         say(f"warning: {doubt}")
     position = found.together.position if isinstance(found.together, caim.Fix) else None
@@ -54,6 +58,7 @@ def run(arguments: Namespace) -> None:
         "heard": found.alone,
         "position": position if found.together.detected else None,
         "picture": recording.picture,
+        "plan": recording.plan,
     }
     draw(figure, lambda plots: plots.site_plan(recording.arrays, region=recording.region, **shown))
 

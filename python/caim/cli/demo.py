@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import caim
 from caim.cli import say
-from caim.cli.shared.options import SWEEPS, add_serve, given_settings
+from caim.cli.shared.options import SWEEPS, WALLS_DEMO, WALLS_ERROR, add_serve, given_settings
 from caim.cli.shared.output import check_outputs, check_plot, draw
 from caim.tables import text_table
 
@@ -25,6 +26,9 @@ SEVERAL_DEMO = {"snr": 20, "snapshots": 10, "blocked": 0}
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--room", action="store_true", help="a position in a geometric room")
     parser.add_argument(
+        "--walls", action="store_true", help="a position from one array and that room's walls"
+    )
+    parser.add_argument(
         "--drive",
         nargs="?",
         const="",
@@ -32,15 +36,15 @@ def add_options(parser: ArgumentParser) -> None:
         help="a hunt by car through a town; a name saves its KrakenSDR log",
     )
     parser.add_argument("--blocked", type=int, help="arrays that hear a reflection (0; room: 2)")
-    parser.add_argument("--snr", type=float, help="dB in one sample (0; room or sources: 20)")
+    parser.add_argument("--snr", type=float, help="dB in one sample (0; in a room, or sources: 20)")
     parser.add_argument("--sources", type=int, metavar="N", help=SWEEPS["sources"][1])
     parser.add_argument("--count", help="the method is given that number, or auto (given)")
     parser.add_argument("--method", default="caim", help="as for estimate or locate (caim)")
     parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-room|-drive].png)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-MODE].png)")
     group = parser.add_argument_group("live")
     group.add_argument(
-        "--live", action="store_true", help="show simulated tags, or the drive, on a page"
+        "--live", action="store_true", help="show simulated tags, a walk or the drive on a page"
     )
     add_serve(group)
     group.add_argument("--seconds", type=float, help="of that walk (3600), or of the drive (900)")
@@ -52,35 +56,55 @@ def run(arguments: Namespace) -> None:
     from caim.cli.shared import reports
     from caim.cli.shared.live_demo import walk_demo
     from caim.cli.shared.logs.demo import drive_demo
+    from caim.cli.shared.solver import Solver
     from caim.cli.shared.solving import draw_result
     from caim.evaluation.setting import Setting
-    from caim.evaluation.trials import checked_method, solve
+    from caim.evaluation.trials import checked_method, distances, solve
     from caim.stream.recording import from_scene
 
     if arguments.drive is not None:
         return drive_demo(arguments)
+    if arguments.walls and (arguments.blocked is not None or arguments.method != "caim"):
+        raise ValueError("--walls has one array and one method; leave out --blocked and --method")
     if arguments.live or arguments.serve:
         return walk_demo(arguments)
     if arguments.seconds is not None:
         raise ValueError("--seconds applies to a walk; add --live or --drive")
-    figure = arguments.plot or Path("caim-demo-room.png" if arguments.room else "caim-demo.png")
+    mode = "-walls" if arguments.walls else "-room" * arguments.room
+    figure = arguments.plot or Path(f"caim-demo{mode}.png")
     check_plot(arguments.plot)
     check_outputs(figure=figure, force=arguments.force)
     usual: dict[str, Any] = ROOM_DEMO if arguments.room else {}
+    usual = WALLS_DEMO if arguments.walls else usual
     usual = usual | SEVERAL_DEMO if (arguments.sources or 1) > 1 else usual
     setting = Setting(**usual | given_settings(arguments))
-    scene = setting.scene(as_seed(arguments.seed))
-    results = solve(setting, scene, checked_method(arguments.method, setting.task))
+    seed, method = as_seed(arguments.seed), checked_method(arguments.method, setting.task)
+    scene = setting.scene(seed)
+    plan = (
+        setting.site(seed)["scenario"].plan(error=WALLS_ERROR, seed=seed)
+        if arguments.walls
+        else None
+    )
+    recording = replace(from_scene(scene), plan=plan)
+    results = plain = solve(setting, scene, method)
     say(_caption(setting, scene))
+    if plan:
+        say(
+            f"{setting.bandwidth / 1e6:g} MHz; the walls are given {100 * WALLS_ERROR:g} cm rms off"
+        )
+        count = setting.sources if setting.count == "given" else None
+        found = Solver({"region": scene.region, "plan": plan}, count, False)(recording)
+        results = [each for each in found if each.detected or not setting.several]
     if not setting.several:
-        recording = from_scene(scene)
         print(reports.described(results[0], recording), flush=True)
+        if plan:
+            print(f"no walls  error {distances(scene, plain).item():.2f} m", flush=True)
         draw_result(figure, recording, results[0])
         return None
     print(_compared(setting, scene, results), flush=True)
     inputs = (scene.arrays, scene.csi, scene.frequency, results)
-    if results and arguments.room:
-        draw(figure, lambda plots: plots.floor_plan(*inputs, truth=scene.sources))
+    if results and mode:
+        draw(figure, lambda plots: plots.floor_plan(*inputs, truth=scene.sources, plan=plan))
     elif results:
         draw(figure, lambda plots: plots.bearing_figure(*inputs, truth=scene.bearings))
     return None
@@ -92,10 +116,11 @@ def _caption(setting: Setting, scene: Scene) -> str:
     channel = f"WINNER II {setting.scenario}"
     if setting.scenario == GEOMETRIC:
         channel = f"a concrete room of 14 x 9 x 3 m, {setting.radios} radios"
+    arrays = "one array" if setting.arrays == 1 else f"{setting.arrays} arrays"
     packets = scene.csi[0].shape[-1]
     sources = f"{setting.sources} sources taking turns, " * (setting.sources > 1)
     return (
-        f"{setting.arrays} arrays of {setting.elements} elements, {channel}, {sources}"
+        f"{arrays} of {setting.elements} elements, {channel}, {sources}"
         f"{setting.snr:g} dB, {'one packet' if packets == 1 else f'{packets} packets'} of "
         f"{setting.subcarriers} subcarriers{'' if setting.several else '; angles in degrees'}"
     )

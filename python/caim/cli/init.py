@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     from caim.io.bearings.reading import refuse_log
     from caim.io.reading import format_of, head_of
     from caim.io.routes import read_route
-    from caim.site import example_tags, locators, template
+    from caim.site import example_tags, example_walls, locators, template
 
     path, captures = arguments.file, arguments.captures or []
     for file in captures:
@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> None:
             raise ValueError("--route goes with --captures; leave out --example and --silabs")
         read_route(arguments.route)
     names: tuple[str, ...] = (*template.EXAMPLE_FILES, *template.WALK_FILES, template.WALK_SITE)
-    names += example_tags.TAG_FILES
+    names += example_tags.TAG_FILES + example_walls.WALL_FILES
     examples = [path.parent / name for name in names * arguments.example]
     inputs = [*captures, arguments.silabs, arguments.route]
     check_outputs(site=path, inputs=inputs, force=arguments.force)
@@ -61,6 +61,9 @@ def run(arguments: Namespace) -> None:
         walk, tags = (path.parent / name for name in (template.WALK_SITE, example_tags.SITE))
         say(f"wrote {walk} and its captures, of an uncalibrated walk; it says what to try")
         say(f"wrote {tags}, its log and its plan, of moving tags; try: caim track {tags} --serve")
+        example_walls.write_example_walls(path.parent)
+        walls = path.parent / example_walls.SITE
+        say(f"wrote {walls} and its capture, of one access point; try: caim track {walls} --serve")
     write_text(path, text)
     todo = "" if arguments.example else "enter each array's layout, position and orientation, then "
     say(f"wrote {path}; {todo}run: caim check {path}")

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from caim.cli.shared.options import (
     POSITION_METHODS,
+    add_no_walls,
     add_outdoors,
     add_region,
     add_serve,
@@ -14,6 +15,7 @@ from caim.cli.shared.options import (
 def add_options(parser: ArgumentParser) -> None:
     add_solving(parser, POSITION_METHODS, takes_logs=True)
     add_region(parser)
+    add_no_walls(parser)
     add_serve(parser)
     add_outdoors(parser)
 
@@ -31,7 +33,8 @@ def run(arguments: Namespace) -> None:
     from caim.cli.shared.logs.site import hunt_site, is_hunted
     from caim.cli.shared.solving import solve_and_print
 
-    inputs = checked_inputs(arguments)
+    is_baseline = arguments.method.strip().lower() != "caim"
+    inputs = checked_inputs(arguments, uses_walls=not (arguments.no_walls or is_baseline))
     check_on_earth(arguments, inputs.site.origin is not None)
     if is_hunted(arguments, inputs):
         tiles_of(arguments)
@@ -39,4 +42,5 @@ def run(arguments: Namespace) -> None:
         return
     why = "shows logs and routes here, and caim track shows a site's arrays"
     refuse(arguments, ("serve", "tiles", "tiles_credit"), why)
-    solve_and_print(arguments, inputs, {"region": region_of(arguments, inputs)})
+    options = {"region": region_of(arguments, inputs), "plan": inputs.site.plan}
+    solve_and_print(arguments, inputs, options)

@@ -8,7 +8,14 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING
 
-from caim.cli.shared.options import add_input, add_outdoors, add_region, add_serve, add_windows
+from caim.cli.shared.options import (
+    add_input,
+    add_no_walls,
+    add_outdoors,
+    add_region,
+    add_serve,
+    add_windows,
+)
 from caim.cli.shared.output import format_of
 
 if TYPE_CHECKING:
@@ -22,6 +29,7 @@ THREAD_ROUND, CLUSTER_ROUND = 256, 8192
 def add_options(parser: ArgumentParser) -> None:
     add_input(parser, takes_logs=True)
     add_region(parser)
+    add_no_walls(parser)
     parser.add_argument("--bearings", action="store_true", help="of far sources, not positions")
     parser.add_argument("--elevation", type=float, metavar="DEG", help="theirs, if it is known")
     parser.add_argument("--smooth", action="store_true", help="use later packets too")
@@ -83,7 +91,8 @@ def _track_on_site(arguments: Namespace) -> None:
     from caim.tracking.fleet import Fleet
     from caim.tracking.tracker import Tracker
 
-    inputs, count = checked_inputs(arguments), source_count(arguments.sources)
+    inputs = checked_inputs(arguments, uses_walls=not (arguments.no_walls or arguments.bearings))
+    count = source_count(arguments.sources)
     if arguments.bearings and arguments.region:
         raise ValueError("--bearings searches no region; leave out one of the two")
     tiles = tiles_of(arguments)
@@ -96,7 +105,7 @@ def _track_on_site(arguments: Namespace) -> None:
         Tracker, site.arrays, region=region, count=count, smooth=arguments.smooth,
         top_speed=arguments.top_speed, calibration=site.calibration,
         elevation=arguments.elevation, seed=arguments.seed, confirm=arguments.confirm,
-        patience=arguments.patience,
+        patience=arguments.patience, plan=site.plan,
     )  # fmt: skip
     new_tracker()
     feed = feed_of(arguments, inputs, _windowing(arguments), wants_every_address(arguments, inputs))

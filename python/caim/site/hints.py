@@ -8,6 +8,7 @@ import numpy as np
 from caim._types import Floats
 from caim.arrays import Array
 from caim.geometry import from_compass, wrap_angle
+from caim.plan import Plan
 from caim.results import Fix
 
 _SMALL_UNITS = {100: "centimetres", 1000: "millimetres"}
@@ -84,6 +85,24 @@ def length_hint(arrays: Sequence[Array], region: Floats | None) -> str | None:
         return (
             f"the {'site' if is_lofty else 'region'} is {size:,.0f} m across; "
             "if its lengths are in centimetres or millimetres, write them in metres"
+        )
+    return None
+
+
+def walls_hint(plan: Plan, arrays: Sequence[Array]) -> str | None:
+    """Walls on another scale than a room's, or away from the arrays; or arrays with no height."""
+    ends, centres = np.reshape(plan.walls, (-1, 2)), np.array([array.centre for array in arrays])
+    size, box = np.ptp(ends, axis=0).max(), np.c_[ends.min(axis=0), ends.max(axis=0)]
+    if not _HUDDLE < size < _VAST:
+        return f"the walls span {size:,.6g} m; if they are in other units, write them in metres"
+    if (plan.ceiling or 0) - (plan.floor or 0) > _LOFTY and plan.floor is not None:
+        return f"the ceiling is at {plan.ceiling:,g} m; if that is in other units, write metres"
+    if (gap := min(_distance(centre[None], box) for centre in centres)) > size:
+        return f"the nearest array stands {gap:,.0f} m from the walls; give both in the same frame"
+    if low := [own.name for own in arrays if own.centre[2] == plan.floor and not own.is_locator]:
+        return (
+            f"array {low[0]!r} lies on the floor, and heights shape the reflections; "
+            "write its position as [x, y, height]"
         )
     return None
 

@@ -22,16 +22,18 @@ from caim.io.request import OPTIONS
 from caim.io.routes import read_route
 from caim.observations import as_arrays, label_of
 from caim.picture import Picture
+from caim.plan import Plan
 from caim.region import RegionLike, as_region
 from caim.route import Route
-from caim.site import places
-from caim.site.hints import degrees_hint, length_hint, radians_hint, typed_angles
+from caim.site import floor_plan, places
+from caim.site.floor_plan import PICTURE_KEYS, WALL_KEYS
+from caim.site.hints import degrees_hint, length_hint, radians_hint, typed_angles, walls_hint
 from caim.site.places import PLACE_KEYS, Place
 from caim.site.syntax import checked_table, load_toml
 
 # Version 2 added the options of Bluetooth logs and raw IQ, lists of files as one capture, UDP,
-# and a reference's elevation. Version 3 added locators, MQTT, the floor plan, tags' names,
-# places on the Earth and routes.
+# and a reference's elevation. Version 3 added locators, MQTT, the floor plan, walls,
+# tags' names, places on the Earth and routes.
 VERSION = 3
 # One file, or raw IQ in a file for each channel.
 Source = Path | tuple[Path, ...]
@@ -102,7 +104,8 @@ class Reference:
 class Site:
     """A checked site file. Its angles are converted to caim's; `compass` says what it used.
 
-    Places in degrees are converted to metres in the plane of `origin`.
+    Places in degrees are converted to metres in the plane of `origin`. Where the file has walls
+    and no limits in x and y, `region` is the box round the walls.
     """
 
     path: Path
@@ -113,6 +116,7 @@ class Site:
     picture: Picture | None = None
     names: dict[str, str] = field(default_factory=dict)
     origin: Origin | None = None
+    plan: Plan | None = None
 
     @property
     def arrays(self) -> tuple[Array, ...]:
@@ -140,6 +144,7 @@ def load_site(path: StrPath) -> Site:
     with blaming(file):
         stated = next((v for key, v in content.items() if key.lower() == "version"), VERSION)
         check_version(VERSION if stated in (1, 2) else stated, VERSION, "site")
+        _refuse_stray_walls(content)
         top = checked_table(content, _SITE_KEYS, "the site")
         conventions = ("counter-clockwise", "compass")
         keys = {key.lower() for table in (top, *_tables(top, "array")) for key in table}
@@ -166,16 +171,22 @@ def load_site(path: StrPath) -> Site:
         for number, entry in enumerate(_tables(top, "reference"), 1):
             with blaming(f"reference {number}"):
                 references.append(_reference(entry, arrays, file.parent, compass, plane))
-        region = _region(top["region"], arrays, plane) if "region" in top else None
+        picture = plan = None
         if "plan" in top:
             plane.check_metres("[plan]", "remove it")
-        picture = _picture(top["plan"], file.parent) if "plan" in top else None
+            table = checked_table(top["plan"], (*PICTURE_KEYS, *WALL_KEYS), "[plan]")
+            picture, plan = _picture(table, file.parent), _plan(table, receivers, stated)
+        region, box = None, floor_plan.box_round(plan, arrays)
+        if "region" in top or box:
+            region = _region(top.get("region", {}), arrays, plane, box)
         tags = _tag_names(top.get("tags", {}))
-    site = Site(file, receivers, region, tuple(references), compass, picture, tags, plane.origin)
-    hints = [radians_hint(typed)]
+    site = Site(
+        file, receivers, region, tuple(references), compass, picture, tags, plane.origin, plan
+    )
+    lengths = walls_hint(plan, arrays) if plan else None
     if not any(own.place or own.route for own in receivers):
-        hints.append(degrees_hint(arrays) or length_hint(arrays, region))
-    for hint in filter(None, hints):
+        lengths = degrees_hint(arrays) or lengths or length_hint(arrays, region)
+    for hint in filter(None, [radians_hint(typed), lengths]):
         warn(f"{file}: {hint}")
     return site
 
@@ -228,6 +239,7 @@ def _receiver(
         if stray := {key.lower() for key in entry} & (OPTIONS.keys() - set(_ARRAY_KEYS)):
             key = min(stray)
             raise ValueError(f"{key} is an option of the reader; write read = {{ {key} = ... }}")
+        _refuse_stray_walls(entry)
         own = checked_table(entry, _ARRAY_KEYS, "[[array]]") | {"name": name}
         options = checked_table(top.get("read", {}), OPTIONS, "[read]")
         options |= {"carrier": top["carrier"]} if "carrier" in top else {}
@@ -362,7 +374,9 @@ def _path(value: object, folder: Path, what: str) -> Path:
     return folder / Path(value.strip().replace("\\", "/")).expanduser()
 
 
-def _region(table: object, arrays: tuple[Array, ...], plane: places.Plane) -> Floats:
+def _region(
+    table: object, arrays: tuple[Array, ...], plane: places.Plane, box: list[Any] | None
+) -> Floats:
     limits = (
         {} if isinstance(table, list) else checked_table(table, (*"xyz", *PLACE_KEYS), "region")
     )
@@ -371,28 +385,34 @@ def _region(table: object, arrays: tuple[Array, ...], plane: places.Plane) -> Fl
             return as_region(places.box_of(limits, plane.for_degrees()), arrays).limits
     plane.check_metres("the region", "give it as { latitude = [...], longitude = [...] }")
     if not isinstance(table, list):
+        limits = dict(zip("xy", box or (), strict=False)) | limits
         if not {"x", "y"} <= limits.keys():
             raise ValueError("region needs x and y, as in { x = [0, 20], y = [0, 12] }")
         table = [limits[axis] for axis in "xyz" if axis in limits]
     return as_region(table, arrays).limits
 
 
-def _picture(table: object, folder: Path) -> Picture:
-    own = checked_table(table, ("picture", "x", "y"), "[plan]")
-    edges = [own.get(axis) for axis in "xy"]
-    if "picture" not in own or not all(isinstance(e, list) and len(e) == 2 for e in edges):
-        raise ValueError(
-            '[plan] takes a picture and where its edges lie in metres, as in picture = "hall.png", '
-            "x = [0, 20] from left to right, and y = [0, 12] from bottom to top"
-        )
-    x, y = (
-        (as_finite(own[k][0], f"[plan] {k}"), as_finite(own[k][1], f"[plan] {k}")) for k in "xy"
-    )
-    if x[0] == x[1] or y[0] == y[1]:
-        raise ValueError(
-            "[plan] puts two opposite edges of the picture at one place; correct x or y"
-        )
+def _picture(own: dict[str, Any], folder: Path) -> Picture | None:
+    if own and not own.keys() & set(PICTURE_KEYS):
+        return None
+    x, y = floor_plan.picture_edges(own)
     return Picture(_path(own["picture"], folder, "picture"), x, y)
+
+
+def _plan(own: dict[str, Any], receivers: tuple[Receiver, ...], version: int) -> Plan | None:
+    if not own.keys() & set(WALL_KEYS):
+        return None
+    with blaming("[plan]"):
+        if version < VERSION:
+            raise ValueError(f"walls came with site format {VERSION}; write version = {VERSION}")
+        if any(receiver.route for receiver in receivers):
+            raise ValueError("walls serve only arrays that stand; remove them, or the route")
+        return floor_plan.plan_of(own, [receiver.array for receiver in receivers])
+
+
+def _refuse_stray_walls(table: dict[str, Any]) -> None:
+    if stray := {key.lower() for key in table} & set(WALL_KEYS):
+        raise ValueError(f"{min(stray)} belongs to the plan; put it under a line [plan]")
 
 
 def _tag_names(table: object) -> dict[str, str]:

@@ -21,7 +21,7 @@ from caim.channel.walk import Walk, simulate_walk
 from caim.errors import warn
 from caim.geometry import SPEED_OF_LIGHT
 from caim.io.reading import format_of, head_of, read
-from caim.site import locators, outdoors
+from caim.site import floor_plan, locators, outdoors
 from caim.site.model import VERSION
 
 CARRIER = 5.32e9
@@ -116,7 +116,8 @@ def site_text(folder: Path, captures: Sequence[Path] = (), route: Path | None = 
             text += f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}\n"
         text += _WAV * (carrier is None and formats[index : index + 1] == ["wav"])
         text += _OPTIONAL * (index == 0)
-    return text + _TAIL.format(files=", ".join(f'"ref1-ap{n + 1}.dat"' for n in range(len(files))))
+    known = ", ".join(f'"ref1-ap{n + 1}.dat"' for n in range(len(files)))
+    return text + floor_plan.COMMENTED + _TAIL.format(files=known)
 
 
 def _outdoor_entries(folder: Path, captures: Sequence[Path]) -> list[dict[str, Any]]:
@@ -164,14 +165,14 @@ def write_example_captures(folder: Path, packets: int = 200) -> None:
         arrays, source=EXAMPLE_SOURCE, carrier=CARRIER, subcarriers=30, snapshots=packets, snr=10
     )
     for name, csi in zip(EXAMPLE_FILES, scene.csi, strict=True):
-        _write_capture(folder / name, csi, scene.frequency, np.arange(packets) / 100)
+        write_capture(folder / name, csi, scene.frequency, np.arange(packets) / 100)
 
 
 def write_example_walk(folder: Path) -> None:
     """Write the captures of a walk that radios with unknown chain phases hear, and their site."""
     text, (walk, captures) = _WALK_HEAD, _example_walk()
     for index, (name, (at, to)) in enumerate(zip(WALK_FILES, _WALK_MOUNTS, strict=True)):
-        _write_capture(folder / name, captures[index], walk.frequency, walk.times)
+        write_capture(folder / name, captures[index], walk.frequency, walk.times)
         values = {"name": f"AP{index + 1}", "capture": name, "layout": "line", "count": 4}
         more = {"spacing": _SPACING, "position": at, "orientation": to, "field_of_view": 180}
         lines = (f"{key} = {json.dumps(value)}\n" for key, value in (values | more).items())
@@ -195,7 +196,8 @@ def _example_walk() -> tuple[Walk, list[Complexes]]:
     return walk, list(np.concatenate([np.array(csi) for _, csi in walk], axis=3))
 
 
-def _write_capture(path: Path, csi: Complexes, frequency: Floats, times: Floats) -> None:
+def write_capture(path: Path, csi: Complexes, frequency: Floats, times: Floats) -> None:
+    """Save simulated samples as a file that needs no options to read."""
     with atomic_write(path) as stream:
         np.savez(
             stream,

@@ -11,7 +11,7 @@ from caim._text import is_text
 from caim.arrays import Array
 from caim.calibration.model import Calibration, Correction
 from caim.earth import Origin
-from caim.errors import blaming
+from caim.errors import blaming, warn
 from caim.io.addresses import identity_of
 from caim.io.bearings.reading import refuse_log
 from caim.io.capture import Capture, with_packets
@@ -19,12 +19,16 @@ from caim.io.reading import format_of, head_of
 from caim.io.scene import is_scene, load_scene
 from caim.observations import observe
 from caim.picture import Picture
+from caim.plan import Plan
 from caim.region import RegionLike
 from caim.route import Route
 from caim.scene import Scene
 from caim.site.model import Receiver, Site, Source, files_of, load_site
 from caim.site.places import region_round
 from caim.stream.reports import angles_of
+
+# Metres by which a calibration may have moved the end of a wall.
+MOST_MOVED = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Recording:
         routes: If any array moves, each one's `Route` or None, as `caim.locate_moving` takes them.
             Such an array's position and orientation are its mounting on the vehicle.
         moment: The time at which moving arrays were where `arrays` has them, if they are posed.
+        plan: The walls, for `plan=`; as the calibration refined them, if it did.
     """
 
     arrays: tuple[Array, ...]
@@ -60,6 +65,7 @@ class Recording:
     origin: Origin | None = None
     routes: tuple[Route | None, ...] = ()
     moment: float | None = None
+    plan: Plan | None = None
 
     @property
     def csi(self) -> list[Any]:
@@ -86,6 +92,22 @@ class Recording:
         if not is_open or len(self.arrays) < 2:
             return self
         return replace(self, region=region_round(self.arrays))
+
+    def with_refined_plan(self) -> "Recording":
+        """With the calibration's walls, if they are the site's own, refined."""
+        if self.plan is None or self.calibration is None or not (refined := self.calibration.plan):
+            return self
+        if len(refined.walls) == len(self.plan.walls):
+            moves = np.linalg.norm(np.subtract(refined.walls, self.plan.walls), axis=-1)
+            if moves.max() <= MOST_MOVED:
+                return replace(
+                    self, plan=replace(self.plan, walls=refined.walls, strengths=refined.strengths)
+                )
+        warn(
+            "the site's walls have changed since the calibration, so they are used as the site "
+            "gives them; run caim calibrate again to refine them"
+        )
+        return self
 
     def name_of(self, tag: str) -> str:
         """A tag's name, however its address is spelled; empty if it has none."""
@@ -159,7 +181,7 @@ def unread(site: Site, files: Sequence[Source | None]) -> Recording:
     named = files_of([site.path, *files, *tracks, site.picture.path if site.picture else None])
     return Recording(
         site.arrays, (), site.region, None, site.compass, None, named, site.picture, site.names,
-        origin=site.origin, routes=routes if any(routes) else (),
+        origin=site.origin, routes=routes if any(routes) else (), plan=site.plan,
     )  # fmt: skip
 
 
@@ -229,5 +251,8 @@ def _calibration(site: Site) -> Calibration | None:
             with blaming(receiver.calibration):
                 correction = own.correction_for(array, *place)
         corrections.append(replace(correction, name=array.name))
-    frequencies = [each.frequency for each in loaded.values()]
-    return Calibration(tuple(corrections), float(np.mean(frequencies))) if loaded else None
+    if not loaded:
+        return None
+    frequency = float(np.mean([each.frequency for each in loaded.values()]))
+    plan = next(filter(None, (each.plan for each in loaded.values())), None)
+    return Calibration(tuple(corrections), frequency, plan=plan)

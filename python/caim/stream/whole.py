@@ -40,7 +40,7 @@ def read_site(path: StrPath, *, calibrate: bool = True) -> Recording:
         >>> [csi.shape for csi in read_site("scene.npz").csi][0]
         (8, 1, 6)
     """
-    return _with_captures(load_inputs(path, calibrate=calibrate))
+    return _with_captures(load_inputs(path, calibrate=calibrate)).with_refined_plan()
 
 
 def load_inputs(path: StrPath, *, calibrate: bool = True) -> Inputs:

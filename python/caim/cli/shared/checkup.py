@@ -24,6 +24,8 @@ CHECKED_PACKETS = 200
 # Past this many wavelengths between neighbours, a line has aliases well inside its view.
 ALIASING_SPACING = 0.6
 MOST_FLIPS = 6
+# Hertz. The subcarriers of a 40 MHz channel span a little less than that.
+LEAST_SPAN = 32e6
 WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "feitcsi", "esp32")
 CALIBRATE = "record a walk round the room, or known places, and run caim calibrate"
 MISDESCRIBED = (
@@ -99,6 +101,36 @@ def check_site(whole: Recording) -> Checkup:
     )
 
 
+def walls_lines(recording: Recording) -> list[str]:
+    """What the walls are, and whether the captures can tell their reflections apart."""
+    if (plan := recording.plan) is None:
+        return []
+    length, width = np.ptp(np.reshape(plan.walls, (-1, 2)), axis=0)
+    levels = ", ".join(
+        f"no {name}" if height is None else f"{name} at {height:g} m"
+        for name, height in (("floor", plan.floor), ("ceiling", plan.ceiling))
+    )
+    refined = recording.calibration and recording.calibration.plan
+    origin = ", as calibrated" if refined and refined.walls == plan.walls else ""
+    spans = {
+        array.name: float(np.ptp(capture.frequency))
+        for array, capture in zip(recording.arrays, recording.captures, strict=True)
+        if capture.frequency is not None and capture.csi.size
+    }
+    narrow = [str(name) for name, span in spans.items() if span < LEAST_SPAN]
+    verdict = "none: reflections show only in samples, so the walls are just drawn"
+    if spans:
+        verdict = f"{min(spans.values()) / 1e6:.3g} MHz, " + (
+            f"too little for the walls at {', '.join(narrow)}; use a channel of 40 MHz or more"
+            if narrow
+            else "enough for the walls"
+        )
+    return [
+        f"walls     {len(plan.walls)} over {length:.1f} x {width:.1f} m{origin}; {levels}",
+        f"bandwidth {verdict}",
+    ]
+
+
 def _is_aligned(capture: Capture) -> bool:
     """A KrakenSDR aligns its own chains, and neither microphones nor locators have any."""
     is_sound = capture.format == "wav" and capture.packet_frequency is not None
@@ -120,7 +152,8 @@ def outside_region(recording: Recording, result: Estimate | Fix) -> str | None:
     """A hint, if the arrays agree better on a place beyond the region of a fix."""
     if not isinstance(result, Fix) or len(recording.arrays) < 2:
         return None
-    few = recording.thinned(CHECKED_PACKETS)
+    # Beyond the walls lie the source's mirror images, so this search takes the direct rays.
+    few = replace(recording.thinned(CHECKED_PACKETS), plan=None)
     return region_hint(
         result, few.arrays, lambda region: cast(Fix, _solved(replace(few, region=region)))
     )
@@ -145,11 +178,14 @@ def _radians_help(recording: Recording, stated: Estimate | Fix) -> str | None:
 def _solved(recording: Recording, only: int | None = None) -> Estimate | Fix:
     part = slice(None) if only is None else slice(only, only + 1)
     inputs = (recording.arrays[part], recording.csi[part], recording.frequency[part])
+    plan = recording.plan if only is None else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CaimWarning)
-        if recording.region is None or len(inputs[0]) == 1:
+        if recording.region is None or (len(inputs[0]) == 1 and plan is None):
             return estimate(*inputs, calibration=recording.calibration)
-        return locate(*inputs, region=recording.region, calibration=recording.calibration)
+        return locate(
+            *inputs, region=recording.region, calibration=recording.calibration, plan=plan
+        )
 
 
 def _flips_that_help(recording: Recording, stated: Estimate | Fix) -> list[str]:

@@ -24,7 +24,7 @@ MOST_DRAWN, MOST_SERIES = 20_000, 2000
 Item = TypeVar("Item")
 
 
-def checked_inputs(arguments: Namespace) -> Inputs:
+def checked_inputs(arguments: Namespace, uses_walls: bool = False) -> Inputs:
     """The site with its calibration, once the outputs are known to be safe to write."""
     check_plot(arguments.plot)
     inputs = load_inputs(arguments.file, calibrate=arguments.calibration is None)
@@ -40,7 +40,14 @@ def checked_inputs(arguments: Namespace) -> Inputs:
         )
     calibration = as_calibration(arguments.calibration) or inputs.site.calibration
     is_mixed = source_count(arguments.sources) != 1
-    return replace(inputs, site=replace(inputs.site, calibration=calibration, is_mixed=is_mixed))
+    site = replace(inputs.site, calibration=calibration, is_mixed=is_mixed)
+    return with_walls(replace(inputs, site=site), uses_walls)
+
+
+def with_walls(inputs: Inputs, is_wanted: bool) -> Inputs:
+    """With the walls that the command is to use and to draw, if any."""
+    site = inputs.site.with_refined_plan() if is_wanted else replace(inputs.site, plan=None)
+    return replace(inputs, site=site)
 
 
 def source_count(text: str | None) -> int | None:

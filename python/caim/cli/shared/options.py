@@ -10,6 +10,15 @@ _SHARED = "summed-beams, gated-beams, summed-music, music, root-music, esprit, m
 BEARING_METHODS = f"caim, {_SHARED}, bartlett, roarray, aim, caim-paper or aim-paper"
 POSITION_METHODS = f"caim, {_SHARED} or triangulation"
 USUAL_ADDRESS = "127.0.0.1:8246"
+# The setting of caim demo --walls, and the metres rms by which its walls are given off.
+WALLS_DEMO: dict[str, Any] = {
+    "scenario": "room",
+    "arrays": 1,
+    "snr": 20,
+    "subcarriers": 64,
+    "bandwidth": 80e6,
+}
+WALLS_ERROR = 0.1
 _INPUT = "a site file (.toml) or a scene (.npz)"
 # Options of caim.evaluation.Setting that evaluate can sweep.
 SWEEPS: dict[str, tuple[type, str]] = {
@@ -57,6 +66,10 @@ def add_region(parser: ArgumentParser) -> None:
         help="x0 x1 y0 y1, then optionally z or z0 z1; in place of the file's region. For logs "
         "in degrees: south north west east",
     )
+
+
+def add_no_walls(parser: ArgumentParser) -> None:
+    parser.add_argument("--no-walls", action="store_true", help="leave out the site's walls")
 
 
 def _file_or_url(text: str) -> Path | str:

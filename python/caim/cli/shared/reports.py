@@ -18,6 +18,8 @@ from caim.tracking.points import BearingPoint, Point
 Result = Estimate | Fix
 # Decimals of a degree, which make a millimetre.
 PLACE_DIGITS = 8
+# The paths that a report names for each array.
+MOST_PATHS = 5
 _COVARIANCES = [(f"cov_{'xyz'[i]}{'xyz'[j]}", i, j) for i in range(3) for j in range(i, 3)]
 
 
@@ -83,7 +85,7 @@ def _answer(result: Result, recording: Recording) -> list[str]:
             f"or        {_point(other)} m" + (f", at {_place(other, origin)}" if origin else "")
             for other in result.ambiguities
         ]
-        lines += _power(result)
+        lines += _power(result) + _paths(result)
         if truth is not None and truth.source is not None:
             error = np.linalg.norm(result.position - truth.source)
             lines.append(f"truth     {_point(truth.source)} m, error {error:.2f} m")
@@ -109,6 +111,20 @@ def _power(result: Result) -> list[str]:
     path = "by a direct path" if result.direct else "scattered, with no direct path"
     share = f"power     {result.power:.0%} of what an array receives, {path}"
     return [share] if np.isfinite(result.power) else []
+
+
+def _paths(fix: Fix) -> list[str]:
+    """A line for each array: its strongest paths, with their shares of its power."""
+    lines: list[str] = []
+    for index in sorted({path.array for path in fix.paths}):
+        own = sorted((path for path in fix.paths if path.array == index), key=lambda p: -p.power)
+        parts = []
+        for path in own[:MOST_PATHS]:
+            way = (each if isinstance(each, str) else f"wall {each}" for each in path.surfaces)
+            parts.append(f"{' + '.join(way) or 'direct'} {path.power:.0%}")
+        more = f" and {len(own) - MOST_PATHS} more" * (len(own) > MOST_PATHS)
+        lines.append(f"{'' if lines else 'paths':10}{fix.names[index]}: {', '.join(parts)}{more}")
+    return lines
 
 
 def as_object(result: Result, compass: bool) -> dict[str, Any]:

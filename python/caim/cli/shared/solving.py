@@ -36,7 +36,8 @@ def draw_result(path: Any, recording: Recording, result: Result | Sequence[Resul
     inputs = (recording.arrays, recording.csi, recording.frequency, results)
     options = {"truth": truth, "calibration": recording.calibration}
     if is_fix:
-        draw(path, lambda plots: plots.floor_plan(*inputs, picture=recording.picture, **options))
+        options |= {"picture": recording.picture, "plan": recording.plan}
+        draw(path, lambda plots: plots.floor_plan(*inputs, **options))
     else:
         draw(path, lambda plots: plots.bearing_figure(*inputs, **options))
 

@@ -42,6 +42,7 @@ def served(
         count=count,
         origin=site.origin,
         tiles=tiles,
+        plan=site.plan,
     )
     say(f"showing the floor plan at {stack.enter_context(serving(view, address))}")
     return view
@@ -149,6 +150,7 @@ class Run:
             options = {
                 "region": self._region,
                 "picture": self._site.picture,
+                "plan": self._site.plan,
                 "names": self._site.name_of,
             }
             draw(self._plot, lambda plots: plots.track_figure(arrays, points, **options))

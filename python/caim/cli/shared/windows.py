@@ -112,12 +112,10 @@ def _as_point(start: float, label: str, result: Result) -> Point:
 
 def _draw(arguments: Namespace, inputs: Inputs, solver: Solver, points: list[Point]) -> None:
     if arguments.plot:
-        unit = "s" if arguments.packets is None else "packets"
+        site, unit = inputs.site, "s" if arguments.packets is None else "packets"
         options = {"region": solver.options.get("region"), "joined": False, "unit": unit}
-        options |= {"picture": inputs.site.picture, "names": inputs.site.name_of}
-        draw(
-            arguments.plot, lambda plots: plots.track_figure(inputs.site.arrays, points, **options)
-        )
+        options |= {"picture": site.picture, "plan": site.plan, "names": site.name_of}
+        draw(arguments.plot, lambda plots: plots.track_figure(site.arrays, points, **options))
 
 
 class _Notes:

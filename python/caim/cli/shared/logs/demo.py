@@ -24,7 +24,7 @@ REPLAY_LINES, REPLAY_STEP = 10, 0.5
 
 def drive_demo(arguments: Namespace) -> None:
     """Hunt in a simulated town, and hold the result against the truth."""
-    refuse(arguments, ["room", "blocked", "snr"], "does not apply to --drive")
+    refuse(arguments, ["room", "walls", "blocked", "snr"], "does not apply to --drive")
     if arguments.method != "caim" or arguments.count not in {None, "given", "auto"}:
         raise ValueError("--drive takes no --method, and --count is given or auto")
     figure = arguments.plot or Path("caim-demo-drive.png")

@@ -101,7 +101,7 @@ def refuse(arguments: Namespace, options: Iterable[str], why: str) -> None:
 
 def check_for_logs(arguments: Namespace, unused: Iterable[str]) -> Stated:
     """Refuse what does not apply, and outputs that must not be written."""
-    shared = ("calibration", "packets", "match", "workers", "scheduler")
+    shared = ("calibration", "packets", "match", "workers", "scheduler", "no_walls")
     refuse(arguments, (*shared, *unused), "does not apply to logs of bearings")
     sources = sources_of(arguments)
     if not arguments.follow and (url := next((s for s in sources if isinstance(s, str)), None)):

@@ -26,7 +26,7 @@ from caim.stream.whole import recordings_of
 def is_hunted(arguments: Namespace, inputs: Inputs) -> bool:
     """Whether an array moves, or one answer is sought anywhere round a place on the Earth."""
     site = inputs.site
-    asked = (site.region, arguments.region, arguments.window, arguments.packets)
+    asked = (site.region, site.plan, arguments.region, arguments.window, arguments.packets)
     is_open = all(each is None for each in asked) and not is_live(arguments, inputs)
     return bool(site.routes or (site.origin and is_open and arguments.method == "caim"))
 
