@@ -81,6 +81,8 @@ def test_walls_on_the_earth_count_from_a_stated_origin(site):
         ("walls = [[[1, 1], [1, 1]]]", "give it a length"),
         ("corners = [[[0, 0], [8, 0]]]", r"and walls = \[...\]"),
         ("corners = [0, 0, 8, 0, 8, 5]", "corners holds 0"),
+        ("corners = [[47.0001, 8.0001], [47.0002, 8.0001], [47.0002, 8.0002]]", "in metres"),
+        ("corners = [(0, 0), (8, 0), (8, 5)]", "square brackets"),
         ("corners = 4", "corners holds 4"),
         ("corners = [[0, 0], [8, 5]]", "three or more corners"),
         ("corners = [[0, 0], [8, 0], [0, 5], [8, 5]]", "crosses itself"),
@@ -97,7 +99,7 @@ def test_walls_on_the_earth_count_from_a_stated_origin(site):
     ],
 )
 def test_a_mistake_in_the_plan_is_named(site, plan, message):
-    with pytest.raises(ValueError, match=r"site.toml: .*" + message):
+    with pytest.raises(ValueError, match="site.toml.*" + message):
         site(plan)
 
 

@@ -116,6 +116,9 @@ def _corners(value: object) -> list[Any]:
                 f"room{', and walls = [...] for walls by their two ends' * is_wall}"
             )
     assert isinstance(value, list)
+    points = [[as_finite(each, "a coordinate in corners") for each in own] for own in value]
+    if len(points) > 2 and np.ptp(points, axis=0).min() < _NARROWEST / 10:
+        raise ValueError("the corners enclose no room; give them in metres, in the arrays' frame")
     return value
 
 

@@ -387,7 +387,10 @@ def _region(
     if not isinstance(table, list):
         limits = dict(zip("xy", box or (), strict=False)) | limits
         if not {"x", "y"} <= limits.keys():
-            raise ValueError("region needs x and y, as in { x = [0, 20], y = [0, 12] }")
+            raise ValueError(
+                "region needs x and y, as in { x = [0, 20], y = [0, 12] }, "
+                "unless walls surround an array"
+            )
         table = [limits[axis] for axis in "xyz" if axis in limits]
     return as_region(table, arrays).limits
 

@@ -86,6 +86,8 @@ def _explained(path: Path, text: str, error: ValueError) -> str:
     line = re.sub(r"(?i)(?<=mqtt).*@.*|(?<=password).*", "...", line)
     if "\\" in line:
         fix = "put a Windows path in single quotes, or write it with /"
+    elif re.search(r"[=\[]\s*\(|^\(", line):
+        fix = "write lists in square brackets, as in [[0, 0], [8, 5]]"
     elif "=" in line:
         fix = "put text in quotes, write numbers without units, and give each key once"
     else:
