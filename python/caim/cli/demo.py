@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import caim
 from caim.cli import say
 from caim.cli.shared.options import SWEEPS, WALLS_DEMO, WALLS_ERROR, add_serve, given_settings
 from caim.cli.shared.output import check_outputs, check_plot, draw
+from caim.errors import holding_notes
 from caim.tables import text_table
 
 if TYPE_CHECKING:
@@ -79,19 +81,16 @@ def run(arguments: Namespace) -> None:
     usual = usual | SEVERAL_DEMO if (arguments.sources or 1) > 1 else usual
     setting = Setting(**usual | given_settings(arguments))
     seed, method = as_seed(arguments.seed), checked_method(arguments.method, setting.task)
-    scene = setting.scene(seed)
-    plan = (
-        setting.site(seed)["scenario"].plan(error=WALLS_ERROR, seed=seed)
-        if arguments.walls
-        else None
-    )
+    scene, plan = setting.scene(seed), None
+    if arguments.walls:
+        plan = setting.site(seed)["scenario"].plan(error=WALLS_ERROR, seed=seed)
     recording = replace(from_scene(scene), plan=plan)
-    results = plain = solve(setting, scene, method)
+    # With walls, the answer without them is only for comparison.
+    with holding_notes() if plan else nullcontext():
+        results = plain = solve(setting, scene, method)
     say(_caption(setting, scene))
     if plan:
-        say(
-            f"{setting.bandwidth / 1e6:g} MHz; the walls are given {100 * WALLS_ERROR:g} cm rms off"
-        )
+        say(f"{setting.bandwidth / 1e6:g} MHz; the walls are given {WALLS_ERROR:g} m rms off")
         count = setting.sources if setting.count == "given" else None
         found = Solver({"region": scene.region, "plan": plan}, count, False)(recording)
         results = [each for each in found if each.detected or not setting.several]
