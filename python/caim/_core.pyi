@@ -70,7 +70,7 @@ class _Capture(Protocol):
 @final
 class Site:
     def __new__(
-        cls, arrays: Sequence[tuple[Any, ...]], space: tuple[Any, Any], changes: dict[str, float]
+        cls, arrays: Sequence[tuple[Any, ...]], space: tuple[Any, Any], changes: dict[str, float], plan: object
     ) -> Site: ...
     @property
     def footprint(self) -> int: ...

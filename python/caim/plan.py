@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from caim._checks import as_finite
 from caim._types import Floats
+from caim.arrays import Array
 
 # Preparing a site takes a time that grows with up to the cube of the count.
 MOST_WALLS = 200
 # Metres.
 SHORTEST_WALL, FARTHEST_END = 1e-3, 1e7
+# Walls that meet at less than about twice this many radians count as one line.
+IN_LINE = 0.1
 Wall = tuple[tuple[float, float], tuple[float, float]]
 
 
@@ -83,6 +86,31 @@ class Plan:
             raise ValueError("a polygon is three or more corners (x, y), in order round the room")
         ring = ring[:-1] if ring[0] == ring[-1] else ring
         return cls([*zip(ring, ring[1:] + ring[:1], strict=True), *inner], floor, ceiling)
+
+    def moved(self, shifts: ArrayLike) -> Plan:
+        """With each wall moved by so many metres to its left. Shared corners stay joined."""
+        ends = np.array(self.walls)
+        spans = ends[:, 1] - ends[:, 0]
+        normals = spans[:, ::-1] * (-1, 1) / np.linalg.norm(spans, axis=1, keepdims=True)
+        distances = np.broadcast_to(np.asarray(shifts, dtype=float), len(ends))
+
+        def corner(place: Floats) -> Floats:
+            meeting = (np.linalg.norm(ends - place, axis=2) < SHORTEST_WALL).any(axis=1)
+            return place + np.linalg.lstsq(normals[meeting], distances[meeting], IN_LINE)[0]
+
+        return replace(self, walls=np.apply_along_axis(corner, 2, ends).tolist())
+
+    def check_heights(self, arrays: Sequence[Array], limits: Floats) -> None:
+        """Refuse arrays, or limits of the source's height, below the floor or above the ceiling."""
+        heights = {f"an array at {a.centre[2]:g} m": a.centre[2] for a in arrays}
+        for what, height in (heights | {f"the region at {z:g} m": z for z in limits}).items():
+            is_low = self.floor is not None and height < self.floor
+            if is_low or (self.ceiling is not None and height > self.ceiling):
+                limit = "below the plan's floor" if is_low else "above the plan's ceiling"
+                raise ValueError(
+                    f"{what} is {limit} at {self.floor if is_low else self.ceiling:g} m; give "
+                    "floor and ceiling as heights in the arrays' frame"
+                )
 
     def __repr__(self) -> str:
         floor, ceiling = (h if h is None else f"{h:g}" for h in (self.floor, self.ceiling))

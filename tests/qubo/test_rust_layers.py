@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 CORE = Path(__file__).resolve().parents[2] / "rust" / "core" / "src"
-LAYERS = ["error", "constants", "kernels", "array", "qubo", "anneal", "evidence", "fusion"]
+LAYERS = ["error", "constants", "kernels", "walls", "array", "qubo", "anneal", "evidence", "fusion"]
 TOPS = ["track", "calibrate", "hunt"]
 
 

@@ -99,11 +99,11 @@ class Room:
             seed: Fixes that draw.
         """
         rng = np.random.default_rng([as_seed(seed), _PLAN_STREAM])
-        shifts = rng.normal(0, as_finite(error, "error", 0), 4)
-        left, bottom, right, top = (np.array([0, 0, *self.size[:2]]) + shifts).tolist()
-        corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
+        length, width, height = self.size
+        corners = [(0, 0), (length, 0), (length, width), (0, width)]
         inner = [(each.start, each.end) for each in self.partitions if partitions]
-        return Plan.polygon(corners, inner, ceiling=self.size[2])
+        shifts = np.r_[rng.normal(0, as_finite(error, "error", 0), 4), np.zeros(len(inner))]
+        return Plan.polygon(corners, inner, ceiling=height).moved(shifts)
 
     def arrays(
         self, count: int = 4, elements: int = 4, *, carrier: float = CARRIER

@@ -15,6 +15,7 @@ from caim.estimation.warnings import (
     worded,
 )
 from caim.observations import Live
+from caim.plan import RayPath
 from caim.region import Region
 from caim.results import Fix, read_only
 
@@ -23,7 +24,7 @@ def find_positions(
     observations: Sequence[Live], region: Region, options: Options, count: int | None
 ) -> list[Fix]:
     """For the live arrays, the strongest first. A count of 1 gives exactly one, detected or not."""
-    site = options.sites.site(observations, Positions.of(region, options.step))
+    site = options.sites.site(observations, Positions.of(region, options.step, options.plan))
     return fixes_of(solve(site, observations, options, count), observations, region, count)
 
 
@@ -59,6 +60,10 @@ def fixes_of(
             region=region.limits,
             names=names,
             warnings=(*notes, *own),
+            paths=tuple(
+                RayPath(observations[at].index, tuple(surfaces), points.reshape(-1, 3), *rest)
+                for at, surfaces, points, *rest in source.paths
+            ),
         )
 
     return list(map(fix, sources[:count]))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from caim import _core
 from caim.arrays import Array
 from caim.observations import Live, Observation
+from caim.plan import Plan
 
 # In a large building, each tag is heard by arrays of its own.
 MOST_SITES = 256
@@ -18,6 +19,10 @@ CARRIER_STEP = 0.02
 
 class SearchSpace(Hashable, Protocol):
     """Where a source is sought. Equal spaces share their work."""
+
+    @property
+    def plan(self) -> Plan | None:
+        """The walls whose reflections count."""
 
     def grid(self, arrays: Sequence[Array], carriers: Sequence[float]) -> tuple[Any, Any]:
         """The limits and the cell counts that suit these arrays, as `_core.Site` takes them."""
@@ -69,7 +74,7 @@ class SiteCache:
         carriers = [math.exp(step * CARRIER_STEP) for step in steps]
         grid = space.grid(arrays, carriers)
         entries = [(a.offsets, a._pose, f) for a, f in zip(arrays, carriers, strict=True)]
-        built = Site(_core.Site(entries, grid, self.changes), grid[1])
+        built = Site(_core.Site(entries, grid, self.changes, space.plan), grid[1])
         with self._lock:
             self._sites[key] = built
             while len(self._sites) > 1 and self._is_full():

@@ -25,6 +25,7 @@ class Source(NamedTuple):
     ambiguities: list[list[float]]
     competing: list[list[float]]
     doubts: list[Doubt]
+    paths: list[tuple[int, list[int | str], Floats, float, float]]
 
 
 class Answer(NamedTuple):

@@ -11,6 +11,7 @@ from caim.arrays import Array
 from caim.bands import grid_size
 from caim.geometry import direction, wavenumber
 from caim.observations import Sighting
+from caim.plan import Plan
 from caim.region import Region
 
 # rust/core/src/constants.rs says what each means.
@@ -27,6 +28,7 @@ class Bearings(NamedTuple):
     step: float | None = None
     elevation: float | None = None
     is_steep: bool = False
+    plan: None = None
 
     def hearing(self, sightings: Sequence[Sighting]) -> "Bearings":
         """With every elevation, if a locator reports one."""
@@ -72,13 +74,14 @@ class Positions(NamedTuple):
 
     limits: tuple[tuple[float, float], ...]
     step: float | None = None
+    plan: Plan | None = None
 
     @classmethod
-    def of(cls, region: Region, step: float | None) -> "Positions":
+    def of(cls, region: Region, step: float | None, plan: Plan | None = None) -> "Positions":
         """The space over a region."""
         if step is not None and step < 1e-9:
             raise ValueError(f"step must be a positive length in metres, not {step}")
-        return cls(tuple(map(tuple, region.limits.tolist())), step)
+        return cls(tuple(map(tuple, region.limits.tolist())), step, plan)
 
     def hearing(self, sightings: Sequence[Sighting]) -> "Positions":
         """Locators change nothing."""
@@ -88,6 +91,9 @@ class Positions(NamedTuple):
         """The limits, and how many cells lie along each axis."""
         region = Region(np.array(self.limits))
         step = self.step or _usual_step(region, arrays, carriers)
+        if self.plan is not None:
+            self.plan.check_heights(arrays, region.limits[2])
+            step = self.step or region.affordable_step(min(step, THRESHOLDS["wall_step"]))
         return self.limits, [len(ticks) for ticks in region.ticks(step, len(arrays))]
 
 

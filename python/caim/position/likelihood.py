@@ -59,7 +59,7 @@ def map_of(
     """`likelihood_map` for checked options."""
     observations, sightings, _ = observe_calibrated(arrays, csi, frequency, calibration)
     box = checked_region(region, as_arrays(arrays))
-    site = options.sites.site(observations, Positions.of(box, options.step))
+    site = options.sites.site(observations, Positions.of(box, options.step, options.plan))
     width = float((np.ptp(box.limits, axis=1) / site.counts).max())
     x, y, z = box.ticks(width)
     logs = log_likelihood(site, [*observations, *sightings], box.grid(width), width)

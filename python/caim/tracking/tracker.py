@@ -128,7 +128,7 @@ class Tracker:
         elif elevation is not None:
             raise ValueError("elevation applies to bearings; give a height in the region")
         else:
-            self._space = Positions.of(self._region, options.step)
+            self._space = Positions.of(self._region, options.step, options.plan)
             grid = (self._space.limits, [1, 1, 1])
             speeds = [(speed or WALKING) * share for share in (1, 1, CLIMB)]
         rules = (

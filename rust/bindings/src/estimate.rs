@@ -4,10 +4,11 @@ use crate::capture::{Capture, Views};
 use crate::convert::{frozen, interruptible, matrix, raise, rows, vector, Vector};
 use crate::locator::{locator, pose, PoseEntry};
 use crate::qubo::PyQubo;
+use crate::walls::{PathReply, PlanEntry};
 use caim_core::constants::{Model, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
 use caim_core::fusion::{
-    Answer, Frame, Heard, Point, Request, Site, Solver, Source, Space, Warning, Weights,
+    Answer, Frame, Heard, Mirrors, Point, Request, Site, Solver, Source, Space, Warning, Weights,
 };
 use caim_core::qubo::Qubo;
 use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -82,6 +83,7 @@ struct SourceReply<'py>(
     Vec<[f64; 3]>,
     Vec<[f64; 3]>,
     Vec<Warning>,
+    Vec<PathReply<'py>>,
 );
 
 impl<'py> SourceReply<'py> {
@@ -100,6 +102,7 @@ impl<'py> SourceReply<'py> {
             listed(source.ambiguities),
             listed(source.competing),
             source.warnings,
+            source.paths.iter().map(|own| PathReply::new(py, own)).collect(),
         )
     }
 }
@@ -182,20 +185,27 @@ impl PySite {
         arrays: Vec<ArrayEntry>,
         space: SpaceEntry,
         changes: BTreeMap<String, f64>,
+        plan: Option<PlanEntry>,
     ) -> PyResult<Self> {
         let model = model_with(&changes)?;
         let array = |(offsets, entry, frequency): ArrayEntry| {
             Ok((pose(&entry), (rows(&offsets)?, wavenumber(frequency))))
         };
         let arrays = arrays.into_iter().map(array).collect::<PyResult<_>>()?;
-        py.detach(|| Site::new(arrays, space.into(), model)).map(Self).map_err(raise)
+        let build = || {
+            let site = Site::new(arrays, space.into(), model)?;
+            let mirrors = plan.map(|own| Mirrors::new(&site, own.into()).into());
+            Ok(Self(Site { mirrors, ..site }))
+        };
+        py.detach(build).map_err(raise)
     }
 
     /// About how many bytes the site holds.
     #[getter]
     fn footprint(&self) -> usize {
         let waves: usize = self.0.receivers.iter().map(|own| own.grid.waves.len()).sum();
-        64 * (waves + self.0.candidates.len())
+        let routed = self.0.receivers.len() * usize::from(self.0.mirrors.is_some());
+        64 * (waves + self.0.candidates.len() * (1 + 4 * routed))
     }
 
     /// `weights` are gamma and mu, and `stages` whether to use delay and to refine.

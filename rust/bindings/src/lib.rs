@@ -14,6 +14,7 @@ mod qubo;
 mod spectra;
 mod track;
 mod walk;
+mod walls;
 
 #[pyfunction]
 fn avx2_enabled() -> bool {

@@ -65,6 +65,11 @@ model! {
     second_strength = 0.65,
     /// Snapshots are time division unless a mixture leaves this many times less residual.
     mixture_lead = 1.15,
+    /// With a plan, the most routes from one place to one array, the arrivals that are sought in a
+    /// channel, and the most of the region that is scanned for one source. They set the cost.
+    most_routes = 16.0,
+    most_arrivals = 14.0,
+    scanned_share = 0.33,
 
     // Stage: one. Fitted.
 
@@ -205,6 +210,39 @@ model! {
     /// the source rises by 1 with so much more log-likelihood, or with so many more decibels.
     per_source_odds = 8.0,
     per_source_power = 2.0,
+
+    // Stage: walls. Fitted by `benches/walls.py --fit`.
+
+    /// The factor on Fresnel's amplitude for a wall, and the amplitude that passes through one.
+    wall_reflection = 1.0,
+    wall_passing = 0.4,
+    /// The amplitude that the floor or the ceiling reflects.
+    level_reflection = 0.3,
+    /// The amplitude of what arrives from outside an array's field of view.
+    behind = 0.4,
+    /// The power of its length with which a route's amplitude falls.
+    spreading = 0.7,
+    /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
+    route_power = 0.4,
+    scatter = 0.04,
+    /// Nanoseconds in which that scatter decays.
+    scatter_decay = 12.0,
+    /// The least share of that power which counts as noise.
+    least_noise = 0.002,
+    /// The share of each arrival's power that needs no route to explain it.
+    clutter = 0.05,
+    /// The factor on what a route costs for being absent.
+    absence = 0.6,
+    /// The factor on a lone array's log-likelihood of its routes, and what each further array adds
+    /// to its divisor.
+    wall_weight = 0.4,
+    wall_sharing = 0.3,
+    /// The reported variance over the posterior's.
+    wall_error_bar = 1.3,
+    /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
+    /// counts so many times for this.
+    plan_error = 0.15,
+    ray_worth = 4.0,
 }
 
 // Derived.
@@ -590,6 +628,36 @@ pub const FRUITLESS_CLIMBS: usize = 4;
 /// The loss below which an array cannot tell two points apart.
 pub const ALIAS_LOSS: f64 = 0.01;
 
+// Chosen: walls.
+
+/// The relative permittivity of a usual wall, between brick's and concrete's.
+pub const WALL_PERMITTIVITY: f64 = 5.0;
+/// The most walls that a route meets. A further bounce is left out if it would take more mirrorings.
+pub const MOST_BOUNCES: usize = 3;
+pub const MOST_MIRRORINGS: usize = 50_000;
+/// Metres within which an array may hang on either side of a wall, and the least to a source.
+pub const MOUNTED: f64 = 0.35;
+pub const NEAREST_SOURCE: f64 = 0.1;
+/// The least hertz that a channel must span, and the most waves that its array may search.
+pub const LEAST_WALL_SPAN: f64 = 15e6;
+pub const MOST_ARRIVAL_WAVES: usize = 4096;
+/// The latest echo, and the steps in each unit of delay for routes and for the search for arrivals.
+pub const LATEST_ECHO: f64 = 16.0;
+pub const ECHO_STEPS: usize = 24;
+pub const ARRIVAL_STEPS: usize = 4;
+/// An arrival's share of the power at the start of its fit, and the steps of that fit.
+pub const FIRST_SHARE: f64 = 0.1;
+pub const SHARE_STEPS: usize = 3;
+/// The log-likelihood that the direct rays of a scanned cell may lack.
+pub const SCAN_MARGIN: f64 = 10.0;
+/// In each round, the share of the posterior above which a cell is halved, and the most cells.
+pub const HALVED_MASSES: [f64; 4] = [0.002, 0.03, 0.04, 0.05];
+pub const MOST_HALVED: usize = 32;
+/// Metres round its centre that belong to a mode.
+pub const MODE_RADIUS: f64 = 1.0;
+/// The log-likelihood that a listed path must gain.
+pub const LEAST_PATH_GAIN: f64 = 0.5;
+
 // Chosen: detection and warnings.
 
 /// The rate of each of the two tests against noise.
@@ -781,7 +849,7 @@ pub const OWN_VARIANCE: f64 = 0.4;
 pub const CLEARLY_STRONGER: f64 = 1.1;
 
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 13] = [
+pub const FOR_PYTHON: [(&str, f64); 14] = [
     ("most_reports", MOST_REPORTS as f64),
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
@@ -796,6 +864,8 @@ pub const FOR_PYTHON: [(&str, f64); 13] = [
     // Within so many radii of an array, cells lie at most `GRID_SPACING` apart for it.
     ("fine_radii", 6.0),
     ("cell_phase", GRID_SPACING),
+    // With a plan, the most metres between cells.
+    ("wall_step", 0.3),
     ("turn_deviation", TURN_DEVIATION.to_degrees()),
     ("loss_floor", LOSS_FLOOR),
     ("cell_loss", CELL_LOSS),

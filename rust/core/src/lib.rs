@@ -11,5 +11,6 @@ pub mod hunt;
 pub mod kernels;
 pub mod qubo;
 pub mod track;
+pub mod walls;
 
 pub use nalgebra::DMatrix;

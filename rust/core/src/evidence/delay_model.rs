@@ -2,6 +2,7 @@
 //! Richter's RIMAX). With the onset removed, the scatter and noise in each element's tones have the
 //! covariance `R[f, g] = 1 / (1 + j 2 pi (f - g) decay) + floor * (f == g)`, up to a scale.
 
+use super::echoes::Echoes;
 use super::lags::{Lags, Layered};
 use super::response::Shapes;
 use super::tones::DelayTable;
@@ -9,7 +10,7 @@ use crate::array::Columns;
 use crate::constants::*;
 use crate::kernels::beams::{tiled, Lanes};
 use crate::kernels::complex::cis;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -29,6 +30,7 @@ pub struct DelayModel {
     pub rest: Layered,
     /// The gate for a ray that is ahead by each of `leads`, with a null at the onset.
     pub early_gates: Vec<Lanes>,
+    echoes: OnceLock<Arc<Echoes>>,
 }
 
 /// Everything that depends on the tones alone. Each model is worked out when first needed.
@@ -41,6 +43,7 @@ pub struct DelayModels {
     pub period: DelayTable,
     pub onsets: DelayTable,
     pub leads: Vec<f64>,
+    repeats_after: f64,
     models: Vec<OnceLock<DelayModel>>,
 }
 
@@ -71,6 +74,7 @@ impl DelayModels {
             period: DelayTable::new(steps, -half, half, TAP_STEP),
             onsets: DelayTable::new(steps, -longest, LATEST_ONSET, ONSET_STEP),
             leads: leads.take_while(|&lead| lead <= longest).collect(),
+            repeats_after: period,
             models: (0..DECAYS * FLOORS).map(|_| OnceLock::new()).collect(),
         }
     }
@@ -102,17 +106,38 @@ impl DelayModels {
         all
     }
 
-    pub fn model(&self, [decay, floor]: [usize; 2]) -> &DelayModel {
-        self.models[decay * FLOORS + floor].get_or_init(|| {
-            let decay = SHORTEST_DECAY * DECAY_RATIO.powi(decay as i32);
-            let (floor, count) = (LOWEST_FLOOR * FLOOR_RATIO.powi(floor as i32), self.cells.len());
-            let turns = |f: usize| TAU * self.cells[f] as f64 / self.steps() as f64;
-            let covariance = DMatrix::from_fn(count, count, |f, g| {
-                Complex64::new(1.0, decay * (turns(f) - turns(g))).inv() + floor * f64::from(f == g)
-            });
-            let root = covariance.cholesky().expect("a floor keeps it positive definite");
+    /// The model with about this decay and floor.
+    pub fn nearest(decay: f64, floor: f64) -> [usize; 2] {
+        let decay = (decay / SHORTEST_DECAY).log(DECAY_RATIO).round() as usize;
+        let floor = (floor / LOWEST_FLOOR).log(FLOOR_RATIO).round() as usize;
+        [decay.min(DECAYS - 1), floor.min(FLOORS - 1)]
+    }
+
+    fn turns(&self, tone: usize) -> f64 {
+        TAU * self.cells[tone] as f64 / self.steps() as f64
+    }
+
+    /// A model's floor, and the root of its covariance.
+    fn root(&self, [decay, floor]: [usize; 2]) -> (f64, Cholesky<Complex64, Dyn>) {
+        let decay = SHORTEST_DECAY * DECAY_RATIO.powi(decay as i32);
+        let (floor, count) = (LOWEST_FLOOR * FLOOR_RATIO.powi(floor as i32), self.cells.len());
+        let covariance = DMatrix::from_fn(count, count, |f, g| {
+            let lag = self.turns(f) - self.turns(g);
+            Complex64::new(1.0, decay * lag).inv() + floor * f64::from(f == g)
+        });
+        (floor, covariance.cholesky().expect("a floor keeps it positive definite"))
+    }
+
+    pub fn echoes(&self, at: [usize; 2]) -> Arc<Echoes> {
+        let new = || Echoes::new(&self.cells, self.repeats_after, &self.root(at).1.inverse());
+        Arc::clone(self.model(at).echoes.get_or_init(|| new().into()))
+    }
+
+    pub fn model(&self, at: [usize; 2]) -> &DelayModel {
+        self.models[at[0] * FLOORS + at[1]].get_or_init(|| {
+            let ((floor, root), count) = (self.root(at), self.cells.len());
             let gate_under = |inverse: &DMatrix<Complex64>, lead: f64| {
-                let ray = DVector::from_fn(count, |f, _| Complex64::cis(turns(f) * lead));
+                let ray = DVector::from_fn(count, |f, _| Complex64::cis(self.turns(f) * lead));
                 let weights = inverse * &ray;
                 weights.unscale(ray.dotc(&weights).re.max(1e-300).sqrt())
             };
@@ -128,6 +153,7 @@ impl DelayModels {
                 gain: gate.sum().norm_sqr(),
                 gate: gate.as_slice().to_vec(),
                 early_gates: tiled(early.len(), count, |at, f| early[at][f]),
+                echoes: OnceLock::new(),
             }
         })
     }

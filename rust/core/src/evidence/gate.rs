@@ -40,6 +40,9 @@ pub struct Gated {
     pub structure: f64,
     /// The power that the gate would pass if all the channel's were white.
     pub white: f64,
+    /// The channel from the onset of its model on, with the receiver's ripple undone; the lead of
+    /// any ray ahead of that; and the noise in each tone.
+    pub equalised: (Columns, f64, f64),
 }
 
 /// The steering vector of a snapshot's strongest beam.
@@ -57,7 +60,7 @@ pub fn gate(
 ) -> Gated {
     // Elements that a ray reaches at different times must not pass for an onset and its echoes.
     let floor = DYNAMIC_RANGE + (wavenumber(span) * radius / 2.0).powi(2) * SQUINT_FLOOR;
-    let decay = (FIRST_DECAY * span / SHORTEST_DECAY).log(DECAY_RATIO).round() as usize;
+    let [decay, _] = DelayModels::nearest(FIRST_DECAY * span, floor);
     let samples = channel.data.len() as f64;
     let fitted = |channel: &Columns, start: [usize; 2]| {
         let (mut search, mut beam) = (Search::new(models, channel, floor), Vec::new());
@@ -76,7 +79,7 @@ pub fn gate(
         (onset, search.products)
     };
     let (mut channel, (mut onset, mut products)) =
-        (channel.clone(), fitted(channel, [decay.min(DECAYS - 1), FIRST_FLOOR]));
+        (channel.clone(), fitted(channel, [decay, FIRST_FLOOR]));
     let structure = -samples * samples.ln() - onset.cost;
     // A response that is lost in the noise cannot be learned.
     let shows = model.ripple.powi(2) > SIGNIFICANCE * onset.scale * models.model(onset.model).floor;
@@ -107,7 +110,8 @@ pub fn gate(
     let later = channel.power() / samples * f64::from(lead > 0.0);
     let (leakage, diffuse) = ((onset.scale * unit - noise).max(0.0), onset.scale.max(later));
     let levels = Levels { noise, leakage, diffuse };
-    Gated { snapshot, levels, onset: onset.delay - lead, structure, white: length * unit / samples }
+    let (white, equalised) = (length * unit / samples, (channel, lead, onset.scale * own.floor));
+    Gated { snapshot, levels, onset: onset.delay - lead, structure, white, equalised }
 }
 
 /// A gate's gain for a ray ahead of the onset.

@@ -5,10 +5,12 @@
 //! sources. A locator's `angles` stand in for all of that.
 
 mod angles;
+pub mod arrivals;
 mod bursts;
 mod condition;
 mod delay_model;
 pub mod detection;
+mod echoes;
 mod error_model;
 mod gate;
 mod lags;

@@ -10,6 +10,7 @@ use super::tones::Tones;
 use crate::array::{manifold::inner, Band, Columns, Covariance, Principal};
 use crate::constants::*;
 use num_complex::Complex64;
+use std::sync::Arc;
 
 /// One column by itself.
 pub struct Snapshot {
@@ -33,6 +34,17 @@ pub struct SubBand {
     pub noise: f64,
 }
 
+/// A whole channel from its first arrival on, with a column of tones for each element.
+pub struct Response {
+    pub tones: Columns,
+    /// The power of the noise in each of those.
+    pub noise: f64,
+    pub(super) models: Arc<DelayModels>,
+    /// Hertz from its first tone to its last, and the wavenumber between them.
+    pub span: f64,
+    pub wavenumber: f64,
+}
+
 #[derive(Default)]
 pub struct Snapshots {
     pub bands: Vec<Band>,
@@ -45,6 +57,8 @@ pub struct Snapshots {
     /// places for those, from 0 to 1.
     pub ungated: Vec<Band>,
     pub tones: Vec<f64>,
+    /// The first band's channels, that with the most packets first.
+    pub responses: Vec<Response>,
     /// For a test against white noise: it would put `power` into `samples` values, and the delay
     /// model is likelier than it by `structure`, with so many delays tried.
     pub power: f64,
@@ -108,7 +122,7 @@ impl Snapshots {
                 );
                 let (unit, members) =
                     (channel.sum.times(&vec![scale; channel.sum.rows]), channel.packets);
-                let Gated { mut snapshot, levels, onset, structure, white } =
+                let Gated { mut snapshot, levels, onset, structure, white, equalised } =
                     gate(&models, &unit, steer.as_ref().map(|own| own as _), span, radius, model);
                 // Every packet counts alike, whatever the receiver's gain was.
                 let weight = members.len() as f64;
@@ -117,6 +131,17 @@ impl Snapshots {
                 found.samples += unit.data.len();
                 if place == 0 {
                     (found.structure, found.delays) = (found.structure.max(structure), unit.rows);
+                }
+                if found.ungated.is_empty() {
+                    let ((tones, lead, noise), models) = (equalised, Arc::clone(&models));
+                    let tones = if lead > 0.0 { models.advanced(&tones, -lead) } else { tones };
+                    found.responses.push(Response {
+                        tones,
+                        noise,
+                        models,
+                        span,
+                        wavenumber: number,
+                    });
                 }
                 let unit = models.advanced(&unit, onset);
                 for tone in 0..unit.rows * usize::from(place < SPECTRUM_CHANNELS) {

@@ -1,7 +1,9 @@
 //! One frame, from samples to sources: evidence, QUBO, annealing and refinement.
 
-use super::likelihood::{median, Level, Likelihood};
+use super::likelihood::{median, Likelihood};
+use super::mirrored::Mirrored;
 use super::objective::{Map, Weights};
+use super::reflections::Reflections;
 use super::site::{Pose, Site};
 use super::source::Source;
 use super::space::Point;
@@ -12,7 +14,6 @@ use crate::constants::*;
 use crate::error::{ensure_finite, ensure_length, Error, Result};
 use crate::evidence::separation::{may_hold_several, Separated};
 use crate::evidence::{detection, Condition, Evidence, Locator, Samples, Snapshots};
-use crate::kernels::logs::log_sum;
 use crate::qubo::{Qubo, Sources};
 use std::borrow::Cow;
 
@@ -65,6 +66,7 @@ struct Posed<'a, 'b> {
     map: Map<'a>,
     arrays: Vec<Separated>,
     waveforms: usize,
+    reflections: Option<Reflections<'a>>,
 }
 
 impl<'a> Frame<'a> {
@@ -100,26 +102,28 @@ impl<'a> Frame<'a> {
     /// It sums over the errors that the whole site may share.
     pub fn log_likelihood(&self, points: &[Point], width: f64) -> Result<Vec<f64>> {
         ensure_finite("the points", points.iter().flatten().copied().chain([width]))?;
-        let (single, rays) = (&self.single, self.site.space.rays(points));
-
-        let of = |own: &Level| {
-            let scaled = Likelihood { scales: own.scales, ..single.clone() };
-            (scaled.surface((points, &rays), (own.mounting, width), |_, _, _| ()), own.prior)
-        };
-        let surfaces: Vec<_> = single.levels().iter().map(of).collect();
-        let log = |at: usize| {
-            log_sum(surfaces.iter().map(|(own, prior)| (own.values[at] * prior).ln() + own.offset))
-        };
-        Ok((0..points.len()).map(log).collect())
+        let mut logs = self.single.summed(points, width);
+        if self.site.mirrors.is_some() {
+            let map = Map::new(&self.single.scaled());
+            if let Some(found) = Reflections::new(self.site, &self.snapshots, &map, 1) {
+                logs.iter_mut().zip(found.at(points, width)).for_each(|(sum, log)| *sum += log);
+            }
+        }
+        Ok(logs)
     }
 
     pub fn qubo(&self, count: Option<usize>, weights: Weights) -> Result<Sources> {
-        Ok(self.pose(count, weights)?.problem)
+        Ok(self.pose(count, weights, true)?.problem)
     }
 
     /// The QUBO for several sources, if most arrays hear several waveforms or more were asked for,
     /// and a descent then finds that several pay. Otherwise that for one.
-    fn pose(&self, count: Option<usize>, Weights { gamma, mu }: Weights) -> Result<Posed<'a, '_>> {
+    fn pose(
+        &self,
+        count: Option<usize>,
+        Weights { gamma, mu }: Weights,
+        with_walls: bool,
+    ) -> Result<Posed<'a, '_>> {
         let (site, least) = (self.site, count.unwrap_or(1));
         if !(1..=MOST_SOURCES).contains(&least) {
             return Err(Error::Invalid("count must lie between 1 and 32"));
@@ -136,6 +140,9 @@ impl<'a> Frame<'a> {
             arrays.extend(each.map(|own| Separated::new(own.0, own.1, least, needs, &site.model)));
             arrays.extend(locators.iter().map(Separated::of_reports));
         }
+        let reflected = |map: &Map, sources| {
+            with_walls.then(|| Reflections::new(site, &self.snapshots, map, sources)).flatten()
+        };
         let mut waveforms = 1;
         if enough(arrays.iter().filter(|own| own.waveforms > 1).count()) {
             waveforms = median(arrays.iter().map(|own| own.strong as f64)) as usize;
@@ -143,19 +150,26 @@ impl<'a> Frame<'a> {
                 self.among_several(arrays.iter().map(|own| own.evidence.clone()).collect());
             likelihood.scales = likelihood.scales_of_several(&arrays);
             let map = Map::new(&likelihood);
-            let problem = map.several(&likelihood, gamma, &arrays, least > 1).checked()?;
+            let mut problem = map.several(&likelihood, gamma, &arrays, least > 1).checked()?;
             let paying = problem.sources_on(&descend(&problem, true)).len();
             if paying > 1 {
-                let problem =
-                    if least > 1 && paying >= least { problem.counted(least) } else { problem };
+                // Reflections place the sources that the direct rays count.
+                let reflections = reflected(&map, paying);
+                problem.arrays.extend(reflections.iter().flat_map(|own| own.atoms(gamma)));
+                let asked = (least > 1 && paying >= least).then_some(least);
+                if let Some(count) = asked.or(reflections.as_ref().map(|_| paying)) {
+                    problem = problem.counted(count);
+                }
                 let (problem, likelihood) = (problem.tied(mu)?, Cow::Owned(likelihood));
-                return Ok(Posed { problem, likelihood, map, arrays, waveforms });
+                return Ok(Posed { problem, likelihood, map, arrays, waveforms, reflections });
             }
         }
         let likelihood = self.single.scaled();
         let map = Map::new(&likelihood);
-        let problem = map.one_source(&likelihood, gamma).tied(mu)?;
-        Ok(Posed { problem, likelihood, map, arrays: Vec::new(), waveforms })
+        let reflections = reflected(&map, 1);
+        let further = reflections.iter().flat_map(|own| own.atoms(gamma));
+        let problem = map.one_source(&likelihood, gamma, further).tied(mu)?;
+        Ok(Posed { problem, likelihood, map, arrays: Vec::new(), waveforms, reflections })
     }
 
     fn among_several(&self, arrays: Vec<Evidence>) -> Likelihood<'a> {
@@ -175,8 +189,8 @@ impl<'a> Frame<'a> {
         request: &Request,
         interrupted: &(dyn Fn() -> bool + Sync),
     ) -> Result<Answer> {
-        let Posed { problem, likelihood, map, arrays, waveforms } =
-            self.pose(request.count, request.weights)?;
+        let Posed { problem, likelihood, map, arrays, waveforms, reflections } =
+            self.pose(request.count, request.weights, true)?;
         let qubo = Qubo::Sources(problem);
         let Qubo::Sources(problem) = &qubo else { unreachable!() };
         let state = match &request.solver {
@@ -199,12 +213,16 @@ impl<'a> Frame<'a> {
             .iter()
             .map(|&at| (0..arrays.len()).map(|array| path(at, array)).collect())
             .collect();
+        let near = |likelihood: &Likelihood, map: &Map, candidate: usize| {
+            let Some(reflections) = &reflections else {
+                return Source::near(likelihood, map, candidate, request.refine);
+            };
+            let held = reflections.of_source(candidate, &support[self.site.poses.len()..]);
+            Mirrored::new(likelihood, map, &held).source(map.points[candidate], request.refine)
+        };
         let source = |index: usize| {
             if arrays.is_empty() {
-                return Source {
-                    power: 1.0,
-                    ..Source::near(&likelihood, &map, chosen[0], request.refine)
-                };
+                return Source { power: 1.0, ..near(&likelihood, &map, chosen[0]) };
             }
             let likelihood = Likelihood {
                 scales: likelihood.scales,
@@ -215,10 +233,7 @@ impl<'a> Frame<'a> {
                 .zip(&paths[index])
                 .filter_map(|(own, path)| Some(own.shares[(*path)?]));
             let power = shares.sum::<f64>() / arrays.len() as f64;
-            Source {
-                power,
-                ..Source::near(&likelihood, &Map::new(&likelihood), chosen[index], request.refine)
-            }
+            Source { power, ..near(&likelihood, &Map::new(&likelihood), chosen[index]) }
         };
         let mut sources: Vec<_> = (0..chosen.len()).map(source).collect();
         sources.sort_by(|a, b| b.power.total_cmp(&a.power));

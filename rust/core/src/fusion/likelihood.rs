@@ -9,7 +9,7 @@ use super::site::{Pose, Site};
 use super::space::{Point, Rays};
 use crate::constants::*;
 use crate::evidence::{fall, Evidence, Peak};
-use crate::kernels::{logs::quick_log, vectorised};
+use crate::kernels::{logs::log_sum, logs::quick_log, vectorised};
 
 /// Points evaluated at once, and arrays multiplied before the products are scaled back.
 const BLOCK: usize = 256;
@@ -228,6 +228,21 @@ impl<'a> Likelihood<'a> {
             values.iter_mut().zip(own).for_each(|(sum, product)| *sum += product);
         }
         Surface { values, offset, blocked }
+    }
+
+    /// Its logarithm at each point, which stands for a cell of some width. It sums over the errors
+    /// that the whole site may share.
+    pub fn summed(&self, points: &[Point], width: f64) -> Vec<f64> {
+        let rays = self.site.space.rays(points);
+        let of = |own: &Level| {
+            let scaled = Likelihood { scales: own.scales, ..self.clone() };
+            (scaled.surface((points, &rays), (own.mounting, width), |_, _, _| ()), own.prior)
+        };
+        let surfaces: Vec<_> = self.levels().iter().map(of).collect();
+        let log = |at: usize| {
+            log_sum(surfaces.iter().map(|(own, prior)| (own.values[at] * prior).ln() + own.offset))
+        };
+        (0..points.len()).map(log).collect()
     }
 
     pub fn at(&self, points: &[Point]) -> Surface {

@@ -70,9 +70,16 @@ impl<'a> Map<'a> {
         self.points[self.surface.values.iter().position(|&own| own >= self.highest).unwrap_or(0)]
     }
 
-    /// The QUBO for at most one source. Any beats none, and no two beat the best one.
-    pub fn one_source(&self, likelihood: &Likelihood, gamma: f64) -> Sources {
+    /// The QUBO for at most one source, with any `further` blocks of atoms. Any source beats none,
+    /// and no two beat the best one.
+    pub fn one_source(
+        &self,
+        likelihood: &Likelihood,
+        gamma: f64,
+        further: impl Iterator<Item = SourceAtoms>,
+    ) -> Sources {
         let mut problem = self.atoms(likelihood, gamma, None);
+        problem.arrays.extend(further);
         let (dearest, best) =
             (problem.costs.iter().copied().fold(0.0, f64::max), problem.best_earning());
         problem.costs.iter_mut().for_each(|cost| *cost -= dearest + gamma);

@@ -91,6 +91,18 @@ impl<'a> Posterior<'a> {
         Self { site, mode, mounting, crooked, error_bar, samples }
     }
 
+    /// From offsets of a point with their masses, where reflections count.
+    pub fn sampled(site: &'a Site, mode: Local, samples: Vec<(Point, f64)>) -> Self {
+        Self {
+            site,
+            mode,
+            mounting: 0.0,
+            crooked: 0.0,
+            error_bar: site.model.wall_error_bar,
+            samples,
+        }
+    }
+
     /// The point near the mode with the least expected log(error^2 + core^2). Where one mode holds
     /// the mass this is near its mean; otherwise the core is wide, and it moves towards the others.
     pub fn centre(&self) -> Point {

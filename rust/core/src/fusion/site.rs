@@ -1,5 +1,6 @@
 //! What depends on the site alone: its arrays, and the space that a source is sought in.
 
+use super::reflections::Mirrors;
 use super::space::{Point, Rays, Space};
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};
@@ -31,6 +32,8 @@ pub struct Site {
     pub candidates: Arc<[Point]>,
     pub rays: Arc<Rays>,
     pub model: Model,
+    /// If it has a plan.
+    pub mirrors: Option<Arc<Mirrors>>,
 }
 
 impl Site {
@@ -54,6 +57,7 @@ impl Site {
             space,
             candidates: candidates.into(),
             model,
+            mirrors: None,
         })
     }
 

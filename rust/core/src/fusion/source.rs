@@ -4,6 +4,7 @@ use super::likelihood::Likelihood;
 use super::objective::Map;
 use super::posterior::Posterior;
 use super::refinement::Local;
+use super::reflections::Path;
 use super::space::Point;
 use super::warnings::Warning;
 use crate::array::manifold::inner;
@@ -26,6 +27,8 @@ pub struct Source {
     pub ambiguities: Vec<Point>,
     pub competing: Vec<Point>,
     pub warnings: Vec<Warning>,
+    /// Empty unless reflections count.
+    pub paths: Vec<Path>,
 }
 
 /// What one array makes of a source. Angles are in radians.
@@ -69,9 +72,16 @@ impl Source {
             true => space.free().iter().map(|&axis| posterior.covariance(&point, &[axis])).sum(),
             false => posterior.covariance(&point, &space.free()),
         };
+        let arrays = Self::heard(likelihood, &point, &posterior.mode.hears);
+        Self { point, covariance, arrays, mounting: posterior.mounting.sqrt(), ..found }
+    }
+
+    /// What each array makes of a point, given the chance that it hears it directly.
+    pub(super) fn heard(likelihood: &Likelihood, point: &Point, chances: &[f64]) -> Vec<Heard> {
+        let (site, space) = (likelihood.site, &likelihood.site.space);
         let heard = |(array, &chance): (usize, &f64)| {
             let (pose, agrees) = (&site.poses[array], chance > 0.5);
-            let ray = space.ray(&pose.centre, &point);
+            let ray = space.ray(&pose.centre, point);
             let (direction, mirrored, spread, residual) = measured(likelihood, array, &ray, agrees);
             Heard {
                 agrees,
@@ -83,8 +93,7 @@ impl Source {
                 residual,
             }
         };
-        let arrays = posterior.mode.hears.iter().enumerate().map(heard).collect();
-        Self { point, covariance, arrays, mounting: posterior.mounting.sqrt(), ..found }
+        chances.iter().enumerate().map(heard).collect()
     }
 
     /// Climbs from the map's other high cells. `level` is its value at the answer.

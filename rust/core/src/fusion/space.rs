@@ -102,6 +102,15 @@ impl Space {
         Ok((0..counts.iter().product()).map(at).collect())
     }
 
+    /// In a box, the index of the candidate that is nearest to a point.
+    pub fn cell_of(&self, point: &Point) -> usize {
+        let Self::Positions { limits, counts } = self else { return 0 };
+        (0..3).fold(0, |index, axis| {
+            let share = (point[axis] - limits[axis][0]) / (limits[axis][1] - limits[axis][0]);
+            index * counts[axis] + ((share * counts[axis] as f64) as usize).min(counts[axis] - 1)
+        })
+    }
+
     pub fn clamped(&self, point: Point) -> Point {
         let limits = self.limits();
         Point::from_fn(|axis, _| point[axis].clamp(limits[axis][0], limits[axis][1]))

@@ -82,7 +82,7 @@ impl Frame<'_> {
             () if source.mounting > CROOKED => Some(about_site("rays miss", 0, 0)),
             () => (agree <= needed && agree < all).then(|| about_site("unconfirmed", agree, all)),
         });
-        if !is_far && agree > 0 {
+        if !is_far && agree > 0 && source.paths.is_empty() {
             let Geometry { dilution, unchecked, height_slope } =
                 Geometry::new(&self.single, source);
             if dilution > POOR_DILUTION {

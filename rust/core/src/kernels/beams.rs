@@ -14,8 +14,35 @@ pub struct Lanes {
 }
 
 impl Lanes {
+    #[inline(always)]
+    pub fn of(entry: impl Fn(usize) -> Complex32) -> Self {
+        let mut lanes = Self::default();
+        for lane in 0..LANES {
+            Complex32 { re: lanes.re[lane], im: lanes.im[lane] } = entry(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
     pub fn at(&self, lane: usize) -> Complex32 {
         Complex32::new(self.re[lane], self.im[lane])
+    }
+
+    /// Adds `a conj(b)`.
+    #[inline(always)]
+    pub fn add_product(&mut self, a: &Self, b: &Self) {
+        for lane in 0..LANES {
+            self.re[lane] += a.re[lane] * b.re[lane] + a.im[lane] * b.im[lane];
+            self.im[lane] += a.im[lane] * b.re[lane] - a.re[lane] * b.im[lane];
+        }
+    }
+
+    #[inline(always)]
+    pub fn scale(&mut self, factors: &[f32; LANES]) {
+        for (lane, factor) in factors.iter().enumerate() {
+            self.re[lane] *= factor;
+            self.im[lane] *= factor;
+        }
     }
 }
 
@@ -83,7 +110,7 @@ pub fn phasor(turns: f32) -> (f32, f32) {
 
 /// `a^H vector` for each of a tile's steering vectors `a`.
 #[inline(always)]
-fn project(tile: &[Lanes], vector: &[Complex32]) -> Lanes {
+pub fn project(tile: &[Lanes], vector: &[Complex32]) -> Lanes {
     let mut sum = Lanes::default();
     for (a, v) in tile.iter().zip(vector) {
         for lane in 0..LANES {

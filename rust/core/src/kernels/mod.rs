@@ -9,6 +9,7 @@
 pub mod accept;
 pub mod beams;
 pub mod cheapest;
+pub mod cholesky;
 pub mod complex;
 pub mod fields;
 pub mod logs;

@@ -1,0 +1,159 @@
+//! One source's answer where reflections count, and whether they fit the plan.
+//!
+//! Their likelihood has many modes and no slope to climb. So the posterior is held in cells, of which
+//! the heaviest are halved until none has much of the mass.
+
+use super::likelihood::Likelihood;
+use super::objective::Map;
+use super::posterior::{inverse, Posterior};
+use super::refinement::Local;
+use super::reflections::{Change, Held};
+use super::source::Source;
+use super::space::Point;
+use crate::constants::*;
+use crate::kernels::logs::log_sum;
+use nalgebra::Matrix3;
+
+#[derive(Clone, Copy)]
+struct Cell {
+    point: Point,
+    /// Its width over a candidate's, and the log of its mass.
+    size: f64,
+    log: f64,
+}
+
+pub struct Mirrored<'a> {
+    likelihood: &'a Likelihood<'a>,
+    held: &'a [Held<'a>],
+    /// The heaviest first. Their masses add up to 1.
+    cells: Vec<Cell>,
+}
+
+/// The covariance that errors of the plan leave, where direct rays have some precision.
+pub fn plan_error(precision: &Matrix3<f64>, model: &Model) -> Matrix3<f64> {
+    inverse(&(precision * model.ray_worth + Matrix3::identity() / model.plan_error.powi(2)))
+}
+
+impl<'a> Mirrored<'a> {
+    pub fn new(likelihood: &'a Likelihood, map: &Map, held: &'a [Held<'a>]) -> Self {
+        let cell = |(at, (&point, value)): (usize, (&Point, &f64))| {
+            let reflected: f32 = held.iter().map(|own| own.channel.logs[at]).sum();
+            let log = f64::from(reflected) + (value + 1e-300).ln() + map.surface.offset;
+            Cell { point, size: 1.0, log }
+        };
+        let cells = map.points.iter().zip(&map.surface.values).enumerate().map(cell).collect();
+        let mut found = Self { likelihood, held, cells };
+        for least in HALVED_MASSES {
+            let total = found.settle();
+            let heavy =
+                found.cells.iter().take(MOST_HALVED).take_while(|own| own.log > total + least.ln());
+            let parents = Vec::from_iter(found.cells.drain(..heavy.count()));
+            found.cells.extend(found.halved(&parents));
+        }
+        let total = found.settle();
+        found.cells.iter_mut().for_each(|own| own.log -= total);
+        found
+    }
+
+    /// Sorts the cells and drops the negligible. Gives the log of their mass.
+    fn settle(&mut self) -> f64 {
+        let least =
+            self.cells.iter().map(|own| own.log).fold(f64::MIN, f64::max) + LEAST_SAMPLE.ln();
+        self.cells.retain(|own| own.log >= least);
+        self.cells.sort_unstable_by(|a, b| b.log.total_cmp(&a.log));
+        log_sum(self.cells.iter().map(|own| own.log))
+    }
+
+    fn halved(&self, parents: &[Cell]) -> Vec<Cell> {
+        let (space, mut cells) = (&self.likelihood.site.space, parents.to_vec());
+        let (free, widths) = (space.free(), space.cell());
+        for &axis in &free {
+            let step = Point::ith(axis, widths[axis] / 4.0);
+            let halves = |own: &Cell| {
+                [-1.0, 1.0].map(|side| Cell { point: own.point + step * side * own.size, ..*own })
+            };
+            cells = cells.iter().flat_map(halves).collect();
+        }
+        cells.sort_by(|a, b| a.size.total_cmp(&b.size));
+        for alike in cells.chunk_by_mut(|a, b| a.size == b.size) {
+            let (size, points) =
+                (alike[0].size / 2.0, Vec::from_iter(alike.iter().map(|own| own.point)));
+            let logs = self.likelihood.summed(&points, size * widths.max());
+            for (own, log) in alike.iter_mut().zip(logs) {
+                (own.size, own.log) = (size, log + size.ln() * free.len() as f64);
+            }
+        }
+        let trials = Vec::from_iter(cells.iter().map(|own| (own.point, None)));
+        for logs in self.held.iter().map(|own| own.channel.log_likelihood(&trials)) {
+            cells.iter_mut().zip(logs).for_each(|(own, log)| own.log += log);
+        }
+        cells
+    }
+
+    /// The source in the mode of a candidate. Without `refine` it stays on the candidate.
+    pub fn source(&self, candidate: Point, refine: bool) -> Source {
+        let (site, free) = (self.likelihood.site, self.likelihood.site.space.free());
+        let blurred = self.likelihood.blurred(self.likelihood.usual_mounting(), |_| 0.0);
+        let round = |point: Point| {
+            let samples = self.cells.iter().map(|own| (own.point - point, own.log.exp()));
+            Posterior::sampled(site, Local::new(&blurred, point), samples.collect())
+        };
+        let point = (0..2 * usize::from(refine)).fold(candidate, |point, _| round(point).centre());
+        let posterior = round(point);
+        let mask = Point::from_fn(|axis, _| f64::from(free.contains(&axis)));
+        let lasting = plan_error(&posterior.mode.precision, &site.model)
+            .component_mul(&(mask * mask.transpose()));
+        Source {
+            point,
+            covariance: posterior.covariance(&point, &free) + lasting,
+            arrays: Source::heard(self.likelihood, &point, &posterior.mode.hears),
+            competing: self.rivals(&point),
+            paths: self.held.iter().flat_map(|own| own.paths(&point)).collect(),
+            ..Source::default()
+        }
+    }
+
+    /// The centres of the other modes that have nearly as much mass as that round a point.
+    fn rivals(&self, point: &Point) -> Vec<Point> {
+        let mut left = self.cells.clone();
+        let mut take = |centre: Point| {
+            let near = left.extract_if(.., |own| (own.point - centre).norm() < MODE_RADIUS);
+            let (moment, mass) = near.fold((Point::zeros(), 1e-300), |(moment, mass), own| {
+                (moment + own.point * own.log.exp(), mass + own.log.exp())
+            });
+            (moment / mass, mass, left.first().map(|own| own.point))
+        };
+        let ((_, own, mut next), mut found) = (take(*point), Vec::new());
+        for _ in 0..FRUITLESS_CLIMBS {
+            let Some((centre, mass, after)) = next.map(&mut take) else { break };
+            found.extend((mass > own * (-RIVAL_MARGIN).exp()).then_some(centre));
+            next = after;
+        }
+        found
+    }
+
+    /// Some places that stand for the posterior, evenly spaced in its mass.
+    pub fn places(&self, count: usize) -> Vec<Point> {
+        let mut sum = 0.0;
+        let copies = |own: &Cell| {
+            let before = (sum + 0.5) as usize;
+            sum += own.log.exp() * count as f64;
+            std::iter::repeat_n(own.point, (sum + 0.5) as usize - before)
+        };
+        self.cells.iter().flat_map(copies).collect()
+    }
+}
+
+/// The log of the factor by which each change to the plan raises the likelihood of a source that
+/// is at one of some places.
+pub fn profile(held: &[Held], places: &[Point], changes: &[Change]) -> Vec<f64> {
+    let changes = Vec::from_iter([None].into_iter().chain(changes.iter().copied().map(Some)));
+    let trials =
+        Vec::from_iter(places.iter().flat_map(|&at| changes.iter().map(move |&own| (at, own))));
+    let mut logs = vec![0.0; trials.len()];
+    for own in held {
+        logs.iter_mut().zip(own.channel.log_likelihood(&trials)).for_each(|(sum, log)| *sum += log);
+    }
+    let gain = |at: usize| log_sum(logs.chunks(changes.len()).map(move |own| own[at] - own[0]));
+    (1..changes.len()).map(|at| gain(at) - (places.len() as f64).ln()).collect()
+}
