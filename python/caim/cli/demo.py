@@ -42,7 +42,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--sources", type=int, metavar="N", help=SWEEPS["sources"][1])
     parser.add_argument("--count", help="the method is given that number, or auto (given)")
     parser.add_argument("--method", default="caim", help="as for estimate or locate (caim)")
-    parser.add_argument("--seed", type=int, default=1, help="of the scene (1)")
+    parser.add_argument("--seed", type=int, help="of the scene (1; walls: 3)")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="(caim-demo[-MODE].png)")
     group = parser.add_argument_group("live")
     group.add_argument(
@@ -64,6 +64,9 @@ def run(arguments: Namespace) -> None:
     from caim.evaluation.trials import checked_method, distances, solve
     from caim.stream.recording import from_scene
 
+    if arguments.seed is None:
+        # For one array, scene 1 is among the hardest, and scene 3 has about the median error.
+        arguments.seed = 3 if arguments.walls else 1
     if arguments.drive is not None:
         return drive_demo(arguments)
     if arguments.walls and (arguments.blocked is not None or arguments.method != "caim"):

@@ -26,6 +26,8 @@ ALIASING_SPACING = 0.6
 MOST_FLIPS = 6
 # Hertz. The subcarriers of a 40 MHz channel span a little less than that.
 LEAST_SPAN = 32e6
+# A lone array's sign is wrong if the other explains this share of the power, and so many times more.
+CLEAR_SHARE, CLEAR_GAIN = 0.3, 3.0
 WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "feitcsi", "esp32")
 CALIBRATE = "record a walk round the room, or known places, and run caim calibrate"
 MISDESCRIBED = (
@@ -86,7 +88,7 @@ def check_site(whole: Recording) -> Checkup:
         and not uncalibrated_note(recording)
     ):
         # With unknown chain phases, some mirror image always fits better by chance.
-        doubts += _flips_that_help(recording, together)
+        doubts += _flips_that_help(recording, together) + _sign_for_walls(recording, together)
     if is_aligned := all(map(_is_aligned, recording.captures)):
         doubts = [MISDESCRIBED if own == WORDS["uncalibrated"] else own for own in doubts]
     if note := uncalibrated_note(recording):
@@ -186,6 +188,21 @@ def _solved(recording: Recording, only: int | None = None) -> Estimate | Fix:
         return locate(
             *inputs, region=recording.region, calibration=recording.calibration, plan=plan
         )
+
+
+def _sign_for_walls(recording: Recording, stated: Estimate | Fix) -> list[str]:
+    """A lone array has no other to disagree with, but the wrong sign puts its echoes first."""
+    if recording.plan is None or len(recording.arrays) > 1:
+        return []
+
+    def explained(result: Estimate | Fix) -> float:
+        return sum(path.power for path in result.paths) if isinstance(result, Fix) else 0.0
+
+    (own,) = recording.captures
+    flipped = _solved(replace(recording, captures=(replace(own, csi=own.csi.conj()),)))
+    if explained(flipped) <= max(CLEAR_SHARE, CLEAR_GAIN * explained(stated)):
+        return []
+    return ["the reflections fit the walls far better when conjugated; try switching sign = -1"]
 
 
 def _flips_that_help(recording: Recording, stated: Estimate | Fix) -> list[str]:

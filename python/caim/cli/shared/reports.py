@@ -121,7 +121,7 @@ def _paths(fix: Fix) -> list[str]:
         parts = []
         for path in own[:MOST_PATHS]:
             way = (each if isinstance(each, str) else f"wall {each}" for each in path.surfaces)
-            parts.append(f"{' + '.join(way) or 'direct'} {path.power:.0%}")
+            parts.append(f"{' + '.join(way) or 'direct'} {path.power:.{int(path.power < 0.01)}%}")
         more = f" and {len(own) - MOST_PATHS} more" * (len(own) > MOST_PATHS)
         lines.append(f"{'' if lines else 'paths':10}{fix.names[index]}: {', '.join(parts)}{more}")
     return lines
