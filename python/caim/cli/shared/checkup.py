@@ -26,7 +26,7 @@ ALIASING_SPACING = 0.6
 MOST_FLIPS = 6
 # Hertz. The subcarriers of a 40 MHz channel span a little less than that.
 LEAST_SPAN = 32e6
-# A lone array's sign is wrong if the other explains this share of the power, and so many times more.
+# A lone array's sign is wrong if the other explains this share of power, and so many times more.
 CLEAR_SHARE, CLEAR_GAIN = 0.3, 3.0
 WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "feitcsi", "esp32")
 CALIBRATE = "record a walk round the room, or known places, and run caim calibrate"
