@@ -8,7 +8,8 @@ use crate::walls::{PathReply, PlanEntry};
 use caim_core::constants::{Model, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
 use caim_core::fusion::{
-    Answer, Frame, Heard, Mirrors, Point, Request, Site, Solver, Source, Space, Warning, Weights,
+    Answer, Change, Frame, Heard, Mirrors, Point, Request, Site, Solver, Source, Space, Warning,
+    Weights,
 };
 use caim_core::qubo::Qubo;
 use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -249,6 +250,28 @@ impl PySite {
         let logs =
             self.with_frame(py, &captures, true, |frame, _| frame.log_likelihood(&points, width))?;
         Ok(logs.into_pyarray(py))
+    }
+
+    /// A lone source's place, and the log-likelihood that it gains by each change to the plan: a
+    /// wall, its shift and the factor on its strength. None if no array hears the walls.
+    fn weigh_changes(
+        &self,
+        py: Python,
+        captures: Observations,
+        known: Option<[f64; 3]>,
+        changes: Vec<(usize, f64, f64)>,
+        count: usize,
+    ) -> PyResult<Option<([f64; 3], Vec<f64>)>> {
+        let changes = Vec::from_iter(changes.into_iter().map(|(wall, shift, factor)| Change {
+            wall,
+            shift,
+            factor,
+        }));
+        self.with_frame(py, &captures, true, |frame, _| {
+            Ok(frame
+                .weigh_changes(known.map(Point::from), &changes, count)
+                .map(|own| (own.0.into(), own.1)))
+        })
     }
 
     /// Each array's peaks, and the site's priors.

@@ -229,6 +229,11 @@ model! {
     scatter_decay = 12.0,
     /// The least share of that power which counts as noise.
     least_noise = 0.002,
+    /// The rms ripple, and the power and the nanoseconds of decay of all that follows the direct ray,
+    /// in the search for the onset.
+    wall_ripple = 0.12,
+    onset_scatter = 0.2,
+    onset_decay = 25.0,
     /// The share of each arrival's power that needs no route to explain it.
     clutter = 0.05,
     /// The factor on what a route costs for being absent.
@@ -645,6 +650,8 @@ pub const MOST_ARRIVAL_WAVES: usize = 4096;
 pub const LATEST_ECHO: f64 = 16.0;
 pub const ECHO_STEPS: usize = 24;
 pub const ARRIVAL_STEPS: usize = 4;
+/// The taps after the gate's onset at which it is tried again.
+pub const ONSET_TRIALS: std::ops::RangeInclusive<i32> = -1..=5;
 /// An arrival's share of the power at the start of its fit, and the steps of that fit.
 pub const FIRST_SHARE: f64 = 0.1;
 pub const SHARE_STEPS: usize = 3;

@@ -7,8 +7,8 @@
 
 use super::delay_model::DelayModels;
 use super::echoes::Echoes;
+use super::gate::{equalised, Response};
 use super::receiver::Receiver;
-use super::snapshots::Response;
 use crate::array::{highest, manifold::inner, Wave};
 use crate::constants::*;
 use crate::kernels::beams::{project, steer_portable, Fronts, Lanes, LANES};
@@ -72,7 +72,8 @@ impl Rays {
 
 impl Arrivals {
     pub fn new(response: &Response, receiver: &Receiver, model: &Model) -> Self {
-        let Response { tones, models, span, wavenumber, .. } = response;
+        let (Response { models, span, wavenumber, .. }, tones) =
+            (response, &equalised(response, model));
         let power = tones.power() / tones.data.len() as f64;
         let noise = response.noise.max(model.least_noise * power);
         let at = DelayModels::nearest(

@@ -17,6 +17,8 @@ pub struct Correction {
     pub factors: Vec<Complex64>,
     pub cost: f64,
     pub promise: f64,
+    /// The minimum, with the prior.
+    pub left: f64,
 }
 
 impl Shapes {
@@ -78,6 +80,7 @@ impl Shapes {
         // The Jacobian of the change of variables.
         let shrinking = -(elements as f64) * factors.iter().map(|g| g.norm_sqr().ln()).sum::<f64>();
         let cost = shrinking + (0..ORDER).map(|k| prior[k] * weights[k].norm_sqr()).sum::<f64>();
-        Some(Correction { factors, cost, promise: -pull.dotc(&weights).re - shrinking })
+        let gain = -pull.dotc(&weights).re;
+        Some(Correction { factors, cost, promise: gain - shrinking, left: whole[(0, 0)].re - gain })
     }
 }

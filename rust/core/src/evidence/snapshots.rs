@@ -2,7 +2,7 @@
 
 use super::bursts::loud_packets;
 use super::delay_model::DelayModels;
-use super::gate::{gate, Gated, Levels};
+use super::gate::{gate, Gated, Levels, Response};
 use super::packets::{channels, Packet};
 use super::receiver::Receiver;
 use super::samples::{wavenumber, Samples};
@@ -32,17 +32,6 @@ pub struct SubBand {
     pub principal: Principal,
     pub rank: usize,
     pub noise: f64,
-}
-
-/// A whole channel from its first arrival on, with a column of tones for each element.
-pub struct Response {
-    pub tones: Columns,
-    /// The power of the noise in each of those.
-    pub noise: f64,
-    pub(super) models: Arc<DelayModels>,
-    /// Hertz from its first tone to its last, and the wavenumber between them.
-    pub span: f64,
-    pub wavenumber: f64,
 }
 
 #[derive(Default)]
@@ -122,7 +111,7 @@ impl Snapshots {
                 );
                 let (unit, members) =
                     (channel.sum.times(&vec![scale; channel.sum.rows]), channel.packets);
-                let Gated { mut snapshot, levels, onset, structure, white, equalised } =
+                let Gated { mut snapshot, levels, onset, structure, white, noise } =
                     gate(&models, &unit, steer.as_ref().map(|own| own as _), span, radius, model);
                 // Every packet counts alike, whatever the receiver's gain was.
                 let weight = members.len() as f64;
@@ -132,22 +121,15 @@ impl Snapshots {
                 if place == 0 {
                     (found.structure, found.delays) = (found.structure.max(structure), unit.rows);
                 }
-                if found.ungated.is_empty() {
-                    let ((tones, lead, noise), models) = (equalised, Arc::clone(&models));
-                    let tones = if lead > 0.0 { models.advanced(&tones, -lead) } else { tones };
-                    found.responses.push(Response {
-                        tones,
-                        noise,
-                        models,
-                        span,
-                        wavenumber: number,
-                    });
-                }
                 let unit = models.advanced(&unit, onset);
                 for tone in 0..unit.rows * usize::from(place < SPECTRUM_CHANNELS) {
                     all.data.extend(unit.iter().map(|own| own[tone] * weight.sqrt()));
                 }
                 let (band, power) = (found.ungated.len(), channel.power);
+                if band == 0 {
+                    let (tones, models, wavenumber) = (unit, Arc::clone(&models), number);
+                    found.responses.push(Response { tones, noise, models, span, wavenumber });
+                }
                 let (values, levels) = (snapshot, Levels::default().plus(levels, weight));
                 found.singles.push(Snapshot { values, band, subband: 0, members, power, levels });
             }

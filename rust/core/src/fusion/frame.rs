@@ -218,7 +218,10 @@ impl<'a> Frame<'a> {
                 return Source::near(likelihood, map, candidate, request.refine);
             };
             let held = reflections.of_source(candidate, &support[self.site.poses.len()..]);
-            Mirrored::new(likelihood, map, &held).source(map.points[candidate], request.refine)
+            let channels = Vec::from_iter(held.iter().map(|own| own.channel));
+            let found = Mirrored::new(likelihood, map, &channels)
+                .source(map.points[candidate], request.refine);
+            Source { paths: held.iter().flat_map(|own| own.paths(&found.point)).collect(), ..found }
         };
         let source = |index: usize| {
             if arrays.is_empty() {

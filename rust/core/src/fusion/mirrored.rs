@@ -7,7 +7,7 @@ use super::likelihood::Likelihood;
 use super::objective::Map;
 use super::posterior::{inverse, Posterior};
 use super::refinement::Local;
-use super::reflections::{Change, Held};
+use super::reflections::Channel;
 use super::source::Source;
 use super::space::Point;
 use crate::constants::*;
@@ -24,7 +24,7 @@ struct Cell {
 
 pub struct Mirrored<'a> {
     likelihood: &'a Likelihood<'a>,
-    held: &'a [Held<'a>],
+    channels: &'a [&'a Channel<'a>],
     /// The heaviest first. Their masses add up to 1.
     cells: Vec<Cell>,
 }
@@ -35,14 +35,14 @@ pub fn plan_error(precision: &Matrix3<f64>, model: &Model) -> Matrix3<f64> {
 }
 
 impl<'a> Mirrored<'a> {
-    pub fn new(likelihood: &'a Likelihood, map: &Map, held: &'a [Held<'a>]) -> Self {
+    pub fn new(likelihood: &'a Likelihood, map: &Map, channels: &'a [&'a Channel<'a>]) -> Self {
         let cell = |(at, (&point, value)): (usize, (&Point, &f64))| {
-            let reflected: f32 = held.iter().map(|own| own.channel.logs[at]).sum();
+            let reflected: f32 = channels.iter().map(|own| own.logs[at]).sum();
             let log = f64::from(reflected) + (value + 1e-300).ln() + map.surface.offset;
             Cell { point, size: 1.0, log }
         };
         let cells = map.points.iter().zip(&map.surface.values).enumerate().map(cell).collect();
-        let mut found = Self { likelihood, held, cells };
+        let mut found = Self { likelihood, channels, cells };
         for least in HALVED_MASSES {
             let total = found.settle();
             let heavy =
@@ -84,7 +84,7 @@ impl<'a> Mirrored<'a> {
             }
         }
         let trials = Vec::from_iter(cells.iter().map(|own| (own.point, None)));
-        for logs in self.held.iter().map(|own| own.channel.log_likelihood(&trials)) {
+        for logs in self.channels.iter().map(|own| own.log_likelihood(&trials)) {
             cells.iter_mut().zip(logs).for_each(|(own, log)| own.log += log);
         }
         cells
@@ -108,7 +108,6 @@ impl<'a> Mirrored<'a> {
             covariance: posterior.covariance(&point, &free) + lasting,
             arrays: Source::heard(self.likelihood, &point, &posterior.mode.hears),
             competing: self.rivals(&point),
-            paths: self.held.iter().flat_map(|own| own.paths(&point)).collect(),
             ..Source::default()
         }
     }
@@ -142,18 +141,4 @@ impl<'a> Mirrored<'a> {
         };
         self.cells.iter().flat_map(copies).collect()
     }
-}
-
-/// The log of the factor by which each change to the plan raises the likelihood of a source that
-/// is at one of some places.
-pub fn profile(held: &[Held], places: &[Point], changes: &[Change]) -> Vec<f64> {
-    let changes = Vec::from_iter([None].into_iter().chain(changes.iter().copied().map(Some)));
-    let trials =
-        Vec::from_iter(places.iter().flat_map(|&at| changes.iter().map(move |&own| (at, own))));
-    let mut logs = vec![0.0; trials.len()];
-    for own in held {
-        logs.iter_mut().zip(own.channel.log_likelihood(&trials)).for_each(|(sum, log)| *sum += log);
-    }
-    let gain = |at: usize| log_sum(logs.chunks(changes.len()).map(move |own| own[at] - own[0]));
-    (1..changes.len()).map(|at| gain(at) - (places.len() as f64).ln()).collect()
 }

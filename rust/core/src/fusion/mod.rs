@@ -11,6 +11,7 @@ mod ground;
 mod likelihood;
 mod mirrored;
 mod objective;
+mod plan_check;
 mod pointing;
 mod posterior;
 mod refinement;

@@ -12,7 +12,8 @@ pub type Reals = [f32; LANES];
 pub struct Cholesky {
     /// The rows of L below its diagonal, end to end.
     rows: Vec<Lanes>,
-    inverse_pivots: Vec<Reals>,
+    /// Minus one over each pivot.
+    divisors: Vec<Reals>,
     /// The conjugate of y.
     solved: Vec<Lanes>,
 }
@@ -24,7 +25,7 @@ fn row_start(row: usize) -> usize {
 impl Cholesky {
     pub fn truncate(&mut self, columns: usize) {
         self.rows.truncate(row_start(columns));
-        self.inverse_pivots.truncate(columns);
+        self.divisors.truncate(columns);
         self.solved.truncate(columns);
     }
 
@@ -32,36 +33,41 @@ impl Cholesky {
     /// and the squared pivot.
     #[inline(always)]
     pub fn push(&mut self, overlaps: &[Lanes], own: &Reals, data: &Lanes) -> (Reals, Reals) {
-        let (start, mut square) = (self.rows.len(), own.map(|own| 1.0 + own));
+        let (start, mut square) = (self.rows.len(), *own);
         // It builds up minus the conjugate of y, and minus each entry, so that all are sums.
-        let mut solved = Lanes { re: data.re.map(|own| -own), im: data.im };
+        let mut solved = *data;
+        (0..LANES).for_each(|lane| solved.re[lane] = -data.re[lane]);
         for (column, overlap) in overlaps.iter().enumerate() {
             let mut entry = *overlap;
             entry.scale(&[-1.0; LANES]);
             for (a, b) in self.rows[start..].iter().zip(&self.rows[row_start(column)..]) {
                 entry.add_product(a, b);
             }
-            entry.scale(&self.inverse_pivots[column].map(|own| -own));
+            entry.scale(&self.divisors[column]);
             solved.add_product(&self.solved[column], &entry);
             for (lane, square) in square.iter_mut().enumerate() {
-                *square -= entry.re[lane] * entry.re[lane] + entry.im[lane] * entry.im[lane];
+                *square -= entry.at(lane).norm_sqr();
             }
             self.rows.push(entry);
         }
-        // Only rounding takes a pivot below 1.
-        let square = square.map(|own| if own > 1.0 { own } else { 1.0 });
-        self.inverse_pivots.push(square.map(|own| 1.0 / own.sqrt()));
-        solved.scale(&self.inverse_pivots[overlaps.len()].map(|own| -own));
+        let (mut divisor, mut explained) = ([0.0; LANES], [0.0; LANES]);
+        for lane in 0..LANES {
+            // Only rounding takes a pivot below 1.
+            square[lane] = 1.0 + if square[lane] > 0.0 { square[lane] } else { 0.0 };
+            divisor[lane] = -1.0 / square[lane].sqrt();
+            explained[lane] = solved.at(lane).norm_sqr() / square[lane];
+        }
+        solved.scale(&divisor);
+        self.divisors.push(divisor);
         self.solved.push(solved);
-        let power = |lane: usize| solved.re[lane].powi(2) + solved.im[lane].powi(2);
-        (std::array::from_fn(power), square)
+        (explained, square)
     }
 
     /// One model's posterior mean of each column's weight.
     pub fn weights(&self, lane: usize) -> Vec<Complex32> {
         let mut weights = Vec::from_iter(self.solved.iter().map(|own| own.at(lane).conj()));
         for row in (0..weights.len()).rev() {
-            let weight = weights[row] * self.inverse_pivots[row][lane];
+            let weight = -weights[row] * self.divisors[row][lane];
             for (earlier, entry) in weights[..row].iter_mut().zip(&self.rows[row_start(row)..]) {
                 *earlier -= entry.at(lane).conj() * weight;
             }
