@@ -1,6 +1,6 @@
 """Scenes and walks with floor plans: in geometric rooms, and in ray-traced ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ class WallCase(Case):
 
 @dataclass(frozen=True)
 class Setup:
-    """Unless `inner` is set, a plan has the outer walls alone. Traced rooms start at array `first`."""
+    """Unless `inner` is set, a plan has the outer walls alone. The arrays start at `first`."""
 
     arrays: int = 1
     elements: int = 8
@@ -53,9 +53,13 @@ def geometric(
     """Each in a room of its own, with three packets through imperfect radios."""
     for own in range(seed * 100_000, seed * 100_000 + count):
         room = Room(seed=own, **GEOMETRIC[name])
-        arrays = room.arrays(setup.arrays, setup.elements)
+        arrays = room.arrays(setup.first + setup.arrays, setup.elements)[setup.first :]
         plan = room.plan(partitions=setup.inner, error=setup.error, seed=own)
-        heard = setup.band | {"scenario": room, "radios": Radios(seed=own, response=setup.ripple), "snapshots": 3} | options
+        heard = (
+            setup.band
+            | {"scenario": room, "radios": Radios(seed=own, response=setup.ripple), "snapshots": 3}
+            | options
+        )
         if walks:
             walk = simulate_walk(arrays, frames=200, rate=5, seed=own, **heard)
             frames, places = list(walk), walk.positions[:, 0]
@@ -64,6 +68,27 @@ def geometric(
             places = room.places(heard.pop("sources", 1), seed=own)
             scene = simulate(arrays, sources=places, seed=own, **heard)
             yield WallCase(arrays, scene.csi, scene.frequency, places, room.region, plan=plan)
+
+
+def wrong_plans() -> dict[str, Callable[[WallCase], caim.Plan]]:
+    """Ways to spoil a case's plan, after the one that leaves it right."""
+    rng = np.random.default_rng(0)
+
+    def slid(case: WallCase) -> caim.Plan:
+        turn = rng.uniform(0, 2 * np.pi)
+        return replace(case.plan, walls=np.add(case.plan.walls, [np.cos(turn), np.sin(turn)]))
+
+    def other(case: WallCase) -> caim.Plan:
+        factors = rng.choice([0.7, 1.35], 2) * rng.uniform(0.9, 1.1, 2)
+        return replace(case.plan, walls=np.multiply(case.plan.walls, factors))
+
+    return {
+        "right": lambda case: case.plan,
+        "slid by 1 m": slid,
+        "each wall 1 m off": lambda own: own.plan.moved(rng.choice([-1, 1], len(own.plan.walls))),
+        "each wall 1 m farther out": lambda case: case.plan.moved(-1),
+        "of a room a third larger or smaller": other,
+    }
 
 
 class Traced:
@@ -115,7 +140,9 @@ class Traced:
             heard.append(own[..., None] * np.exp(2j * np.pi * turns) + noise)
         plan = self.outer.moved(rng.normal(0, setup.error, len(self.outer.walls)))
         plan = replace(plan, walls=[*plan.walls, *(stored["inner"] if setup.inner else ())])
-        return WallCase(arrays, list(zip(*heard, strict=True)), hertz, places, self.region, plan=plan)
+        return WallCase(
+            arrays, list(zip(*heard, strict=True)), hertz, places, self.region, plan=plan
+        )
 
     def _array(self, index: int, kept: slice) -> caim.Array:
         elements, facing = self.stored["elements"][index, kept], self.stored["orientation"][index]

@@ -87,11 +87,15 @@ class Plan:
         ring = ring[:-1] if ring[0] == ring[-1] else ring
         return cls([*zip(ring, ring[1:] + ring[:1], strict=True), *inner], floor, ceiling)
 
+    @property
+    def normals(self) -> Floats:
+        """(W, 2) unit vectors to the left of each wall, looking from its first end to its second."""
+        spans = np.diff(self.walls, axis=1)[:, 0]
+        return np.asarray(spans[:, ::-1] * (-1, 1) / np.linalg.norm(spans, axis=1, keepdims=True))
+
     def moved(self, shifts: ArrayLike) -> Plan:
         """With each wall moved by so many metres to its left. Shared corners stay joined."""
-        ends = np.array(self.walls)
-        spans = ends[:, 1] - ends[:, 0]
-        normals = spans[:, ::-1] * (-1, 1) / np.linalg.norm(spans, axis=1, keepdims=True)
+        ends, normals = np.array(self.walls), self.normals
         distances = np.broadcast_to(np.asarray(shifts, dtype=float), len(ends))
 
         def corner(place: Floats) -> Floats:

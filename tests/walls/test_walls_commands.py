@@ -39,8 +39,9 @@ def errors(found, truth):
     return np.linalg.norm(np.array([row["position"][:2] for row in found]) - truth, axis=1)
 
 
-def save_calibration(plan):
-    caim.Calibration((Correction("AP", (0.0,) * 8, (1.0,) * 8),), 5.32e9, plan=plan).save("c.json")
+def save_calibration(plan, stated=None):
+    plans = {"plan": plan, "stated_plan": stated or plan}
+    caim.Calibration((Correction("AP", (0.0,) * 8, (1.0,) * 8),), 5.32e9, **plans).save("c.json")
 
 
 def test_one_array_locates_by_the_walls_and_lists_its_paths(run, example):
@@ -93,7 +94,8 @@ def test_baselines_and_bearings_pass_the_walls_by(run, example, line):
 @pytest.mark.parametrize("is_named", [False, True])
 def test_a_calibrations_refined_walls_replace_the_sites(run, example, is_named):
     example(slice(20, 21))
-    save_calibration(refined := replace(TRUE_PLAN, strengths=[1, 0.9, 1.1, 1]))
+    refined = replace(TRUE_PLAN, strengths=[1, 0.9, 1.1, 1])
+    save_calibration(refined, caim.read_site("walls.toml").plan)
     site = Path("walls.toml")
     if is_named:
         site.write_text('calibration = "c.json"\n' + site.read_text("utf-8"), "utf-8")

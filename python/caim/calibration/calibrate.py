@@ -15,16 +15,25 @@ from caim.calibration.correction import Correction
 from caim.calibration.dead_chains import for_all_chains
 from caim.calibration.fit import STAGES, Outcome, fit
 from caim.calibration.frequency_response import fit_response
-from caim.calibration.inputs import Heard, known_places, listed_captures, observe_all, search_region
+from caim.calibration.inputs import (
+    FAR,
+    Heard,
+    known_places,
+    listed_captures,
+    observe_all,
+    search_region,
+)
 from caim.calibration.locators import fit_locators
-from caim.calibration.model import Calibration
+from caim.calibration.model import Calibration, observe_calibrated
 from caim.calibration.problem import Problem
 from caim.calibration.signatures import Signatures, first_arrival
+from caim.calibration.walls import WallWalk
+from caim.calibration.warnings import has_too_few_arrays
 from caim.calibration.wiring import Wiring, is_backwards, settled
 from caim.errors import warn
-from caim.observations import Csi, Frequency, as_arrays, label_of, names_of
-from caim.plan import Plan
-from caim.region import Region, RegionLike
+from caim.observations import Csi, Frequency, NoSignalError, as_arrays, label_of, names_of
+from caim.plan import Plan, as_plan
+from caim.region import Region, RegionLike, as_region
 
 BAR = "calibrating {percentage:3.0f}%|{bar}| {elapsed}"
 
@@ -45,7 +54,8 @@ def calibrate(
 
     A walk takes three arrays or more, and a hundred or so captures of one transmitter from all
     over the region. What the captures cannot determine keeps its nominal value. A locator has no
-    chains: its rotation is found, from any start, and the size of its errors.
+    chains: its rotation is found, from any start, and the size of its errors. With a plan, one
+    array is enough to refine the walls, though not its own chains' phases.
 
     Args:
         arrays: The receivers, as surveyed.
@@ -56,6 +66,7 @@ def calibrate(
         bearings: Or a far source's bearing for each, or its (bearing, elevation), in degrees.
         per_capture: See `frequency`.
         progress: Whether to show a bar. By default a terminal gets one.
+        plan: The walls, as in `locate`. The result's `plan` has them moved, with their strengths.
 
     Returns:
         The calibration. Read its `warnings`, `recommended` and `expected_error`.
@@ -73,11 +84,10 @@ def calibrate(
         >>> found.recommended, found.expected_error < 0.5
         (True, True)
     """
-    heard, live, angles, notes = observe_all(
-        arrays, listed_captures(captures, frequency, per_capture)
-    )
+    frames, plan = listed_captures(captures, frequency, per_capture), as_plan(plan)
+    heard, live, angles, notes = observe_all(arrays, frames)
     listed = as_arrays(arrays)
-    known = known_places(positions, bearings, len(angles), listed, region)
+    known = given = known_places(positions, bearings, len(angles), listed, region)
     box = search_region(region, listed, known)
     # Each kind is fitted by itself, so messages need names that hold among all.
     named = [
@@ -93,7 +103,7 @@ def calibrate(
             replace(next(filter(None, each)).array, name=named[at].name)
             for at, each in zip(sampled, heard, strict=True)
         )
-        return _with_chains(tuple(own), heard, live, box, places, progress)
+        return _with_chains(tuple(own), heard, live, box, places, progress, plan is not None)
 
     def of_angles(places: Floats) -> Outcome:
         stops = [[replace(own, index=locators.index(own.index)) for own in at] for at in angles]
@@ -108,19 +118,45 @@ def calibrate(
         corrections |= zip(members, found.corrections, strict=True)
         known = known if found.places is None else found.places
         notes += found.notes
-    for note in notes:
-        warn(note)
     carriers, places = [each.carrier for own in heard for each in own if each], outcomes[0].places
-    walk = [] if places is None else places[np.isfinite(places[:, 0])].round(3).tolist()
-    return Calibration(
+    whole = Calibration(
         tuple(replace(corrections[at], name=array.name) for at, array in enumerate(listed)),
         float(np.mean(carriers or 0)),
-        tuple(notes),
         expected_error=outcomes[0].errors[0],
         calibration_error=outcomes[0].errors[1],
-        walk=tuple(map(tuple, walk)),
-        plan=plan,
     )
+    if plan is not None:
+        by_walls = _wall_walk(arrays, frames, whole, given, region, plan)
+        refined, doubts = by_walls.refined(plan)
+        whole, notes = replace(whole, plan=refined, stated_plan=plan), notes + doubts
+        if places is None and refined and np.isnan(given).all():
+            places = by_walls.places(refined)
+    for note in notes:
+        warn(note)
+    walk = [] if places is None else places[np.isfinite(places[:, 0])].round(3).tolist()
+    return replace(whole, warnings=tuple(notes), walk=tuple(map(tuple, walk)))
+
+
+def _wall_walk(
+    arrays: Array | Sequence[Array],
+    frames: Sequence[tuple[Any, Any]],
+    calibration: Calibration,
+    known: Floats,
+    region: RegionLike | None,
+    plan: Plan,
+) -> WallWalk:
+    """The calibrated captures that are of no far source."""
+    is_far, captures = np.linalg.norm(known, axis=1) > FAR / 2, []
+    for (csi, hertz), far in zip(frames, is_far, strict=True):
+        try:
+            captures.append([] if far else observe_calibrated(arrays, csi, hertz, calibration)[0])
+        except NoSignalError:
+            captures.append([])
+    if region is None:
+        ends, heights = np.reshape(plan.walls, (-1, 2)), known[~is_far, 2]
+        height = [float(np.median(heights))] if len(heights) else []
+        region = [*zip(ends.min(axis=0) - 0.1, ends.max(axis=0) + 0.1, strict=True), *height]
+    return WallWalk(captures, known, as_region(region, as_arrays(arrays)))
 
 
 def _with_chains(
@@ -130,6 +166,7 @@ def _with_chains(
     box: Region,
     known: Floats,
     progress: bool | None,
+    has_walls: bool,
 ) -> Outcome:
     """The fit of the arrays that give samples, in whatever way they turn out to be wired."""
     from tqdm import tqdm
@@ -140,7 +177,7 @@ def _with_chains(
         # The gate fails on conjugated samples, and a walk's search with it, so they go first.
         is_walk = np.isnan(known).any()
         wirings = [Wiring(bool(is_walk and is_backwards([*filter(None, own)]))) for own in heard]
-        found = _fit(listed, heard, wirings, box, known, True, bar.update)
+        found = _fit(listed, heard, wirings, box, known, True, bar.update, has_walls)
         if found.wirings:
             bar.reset()
             wirings = [
@@ -166,6 +203,7 @@ def _fit(
     known: Floats,
     rewire: bool,
     tick: Callable[[], object],
+    has_walls: bool = False,
 ) -> Outcome:
     """First what needs no places, responses and gains, and then the rest."""
     chains: list[dict[str, Any]] = []
@@ -179,6 +217,10 @@ def _fit(
         chains.append(response | {"gains": tuple((gains := raw.gains()).tolist())})
         signatures.append(raw.over(gains))
         tick()
-    found = fit(Problem(arrays, tuple(signatures), region, known), rewire, tick)
+    problem = Problem(arrays, tuple(signatures), region, known)
+    if has_walls and has_too_few_arrays(problem):
+        found = Outcome((), [Correction(None, (0.0,) * len(a), (1.0,) * len(a)) for a in arrays])
+    else:
+        found = fit(problem, rewire, tick)
     whole = [replace(own, **more) for own, more in zip(found.corrections, chains, strict=False)]
     return found._replace(corrections=whole)

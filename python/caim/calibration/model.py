@@ -40,7 +40,8 @@ class Calibration:
         calibration_error: The part of it that a longer and wider walk would remove.
         walk: The (x, y, z) of each capture, as recovered or given.
         plan: If `calibrate` was given one, that plan with its walls moved and their strengths
-            measured. Pass it as `plan=`.
+            measured. Pass it as `plan=`. It is None if the reflections did not fit.
+        stated_plan: The plan as it was given.
     """
 
     corrections: tuple[Correction, ...]
@@ -50,6 +51,7 @@ class Calibration:
     calibration_error: float | None = None
     walk: Table = ()
     plan: Plan | None = None
+    stated_plan: Plan | None = None
 
     def __repr__(self) -> str:
         carrier = f" at {self.frequency / 1e9:.4g} GHz" if self.frequency else ""
@@ -79,6 +81,19 @@ class Calibration:
             errors = {"error before": own.error_before, "left out": own.error_left_out}
             rows.append(row | {key: "-" if e is None else f"{e:.2f}" for key, e in errors.items()})
         table = text_table(list(rows[0]), [list(row.values()) for row in rows])
+        if self.plan and self.stated_plan:
+            moves = np.mean(np.subtract(self.plan.walls, self.stated_plan.walls), axis=1)
+            shifts = (moves * self.stated_plan.normals).sum(axis=1, keepdims=True)
+            each = zip(
+                (shifts * self.stated_plan.normals).round(2) + 0,
+                self.plan.strengths or (),
+                strict=False,
+            )
+            walls = [
+                [str(at), f"{x:+.2f}", f"{y:+.2f}", f"{own:.2f}"]
+                for at, ((x, y), own) in enumerate(each)
+            ]
+            table += "\n\n" + text_table(["wall", "moved in x (m)", "in y", "strength"], walls)
         if self.expected_error is None or self.calibration_error is None:
             return table
         if not self.recommended:

@@ -16,7 +16,7 @@ from caim.plan import Plan
 
 # Version 2 added the walk and its errors, and each correction's fields from `shift` to
 # `recommended`. Version 3 added `dead`, and locators with their `tilt`, `roll` and `errors`,
-# and the plan.
+# and the plans.
 FORMAT, VERSION = "caim-calibration", 3
 MOST_BYTES = 50_000_000
 
@@ -49,6 +49,7 @@ def load(path: StrPath) -> dict[str, Any]:
             "frequency": as_finite(content["frequency"], "frequency", 0),
             "warnings": tuple(map(str, _listed(content["warnings"], "warnings"))),
             "plan": _plan(content.get("plan")),
+            "stated_plan": _plan(content.get("stated_plan")),
             "walk": _table(content.get("walk", []), "walk", 3),
         } | _errors(content, ("expected_error", "calibration_error"))
     except (TypeError, ValueError, OverflowError) as error:

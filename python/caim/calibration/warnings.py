@@ -36,17 +36,22 @@ NEVER_MOVED = "the source never moved, or hardly, so the captures do not determi
 WALK_AGAIN = "walk a wide loop round the whole room and across it, or add captures at known places"
 
 
-def refuse_hopeless(problem: Problem) -> None:
-    """Refuse captures that no search could make a calibration of."""
-    if not problem.sought.all():
-        return
-    limits, remedy = problem.region.limits, "or give some captures' positions"
-    angles = 0
+def has_too_few_arrays(problem: Problem) -> bool:
+    """Whether no place is known, and the arrays measure no more angles than a place takes."""
+    limits, angles = problem.region.limits, 0
     for array in problem.arrays:
         squares = (limits.mean(axis=1) - array.centre) ** 2 + np.ptp(limits, axis=1) ** 2 / 12
         distance = np.sqrt(squares.sum())
         angles += len(array) - 1 if array.radius > NEAR * distance else min(len(array.axes), 2)
-    if angles <= problem.region.free.sum():
+    return bool(problem.sought.all() and angles <= problem.region.free.sum())
+
+
+def refuse_hopeless(problem: Problem) -> None:
+    """Refuse captures that no search could make a calibration of."""
+    if not problem.sought.all():
+        return
+    remedy = "or give some captures' positions"
+    if has_too_few_arrays(problem):
         raise ValueError(
             f"{len(problem.arrays)} array(s) alone cannot calibrate one another, as their rays "
             "meet whatever the chain phases are; walk among three or more (four if the height "

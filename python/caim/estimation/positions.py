@@ -44,7 +44,8 @@ def fixes_of(
     def fix(source: Source) -> Fix:
         others = tuple(map(read_only, source.ambiguities + source.competing))
         own = worded(source.doubts, observations)
-        own += region_notes(source.point, source.covariance, others, region) * detected
+        if detected:
+            own += region_notes(source.point, source.covariance, others, region, bool(source.paths))
         return Fix._of(
             method="caim",
             detected=detected,

@@ -49,6 +49,21 @@ WORDS = {
     "line, so an error in its orientation would go unnoticed; check it, or add an array",
     "rests on height": "the fix rests on the given height of {0:g} m, which no array checks: each "
     "metre of error in it moves the fix by {1:.1f} m",
+    "plan misfit": "the reflections do not fit the plan, so the answer rests on the direct rays; "
+    "check that its walls are this room's, in metres and in the arrays' frame",
+    "wall misplaced": "the reflections do not fit the plan, so the answer rests on the direct "
+    "rays; wall {0:.0f} would fit better {1:.1f} m from where it is drawn: check it, or run caim "
+    "calibrate on a walk",
+    "outside the plan": "the plan puts {array} outside its walls and does not fit the reflections, "
+    "so the answer rests on the direct rays; check that both are in one frame",
+    "narrow for walls": "a bandwidth of {0:.0f} MHz barely resolves the plan's reflections, so they "
+    "help less; 80 MHz is several times better",
+    "too narrow for walls": "the plan is not used: a bandwidth of {0:.2g} MHz does not resolve its "
+    "reflections; they take 20 MHz, and better 80",
+    "no delay for walls": "the plan is not used: its reflections take channel estimates on "
+    "subcarriers over a bandwidth of 20 MHz, and better 80, and no array has those",
+    "large for walls": "the plan is not used: every array is too large beside the room for its "
+    "reflections to be sought",
 }
 
 
@@ -97,14 +112,20 @@ def height_notes(live: Sequence[Live], region: Region) -> list[str]:
 
 
 def region_notes(
-    position: Floats, covariance: Floats, ambiguities: Sequence[Floats], region: Region
+    position: Floats,
+    covariance: Floats,
+    ambiguities: Sequence[Floats],
+    region: Region,
+    is_mirrored: bool = False,
 ) -> list[str]:
     """Whether another place fits as well, or the best fit lies outside the region."""
     notes, edges = [], []
     if ambiguities:
+        remedy = "narrow the region or set the arrays' field_of_view"
         notes.append(
             f"a mirror image or competing mode at {point_text(ambiguities[0])} m fits about as "
-            "well, so the position is ambiguous; narrow the region or set the arrays' field_of_view"
+            "well, so the position is ambiguous; "
+            + ("a track, or a plan with the inner walls, may settle it" if is_mirrored else remedy)
         )
     for axis, (low, high) in enumerate(region.limits.tolist()):
         gap, extent = min(position.item(axis) - low, high - position.item(axis)), high - low

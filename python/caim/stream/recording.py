@@ -27,9 +27,6 @@ from caim.site.model import Receiver, Site, Source, files_of, load_site
 from caim.site.places import region_round
 from caim.stream.reports import angles_of
 
-# Metres by which a calibration may have moved the end of a wall.
-MOST_MOVED = 1.0
-
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -97,12 +94,10 @@ class Recording:
         """With the calibration's walls, if they are the site's own, refined."""
         if self.plan is None or self.calibration is None or not (refined := self.calibration.plan):
             return self
-        if len(refined.walls) == len(self.plan.walls):
-            moves = np.linalg.norm(np.subtract(refined.walls, self.plan.walls), axis=-1)
-            if moves.max() <= MOST_MOVED:
-                return replace(
-                    self, plan=replace(self.plan, walls=refined.walls, strengths=refined.strengths)
-                )
+        if (stated := self.calibration.stated_plan) and stated.walls == self.plan.walls:
+            return replace(
+                self, plan=replace(self.plan, walls=refined.walls, strengths=refined.strengths)
+            )
         warn(
             "the site's walls have changed since the calibration, so they are used as the site "
             "gives them; run caim calibrate again to refine them"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -81,17 +82,29 @@ Point = TrackPoint | BearingPoint
 
 
 def track_point(
-    time: float, label: str, detected: bool, place: Floats, velocity: Floats, covariance: Floats
+    time: float,
+    label: str,
+    detected: bool,
+    place: Floats,
+    velocity: Floats,
+    covariance: Floats,
+    rivals: Sequence[Floats] = (),
 ) -> TrackPoint:
     """From a row of the core's tracker."""
     return TrackPoint(
         time=time, label=label, detected=detected, position=place, velocity=velocity,
-        covariance=covariance,
+        covariance=covariance, ambiguities=tuple(rivals),
     )  # fmt: skip
 
 
 def bearing_point(
-    time: float, label: str, detected: bool, place: Floats, velocity: Floats, covariance: Floats
+    time: float,
+    label: str,
+    detected: bool,
+    place: Floats,
+    velocity: Floats,
+    covariance: Floats,
+    rivals: Sequence[Floats] = (),
 ) -> BearingPoint:
     """From such a row in radians."""
     return BearingPoint(

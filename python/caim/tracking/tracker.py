@@ -20,6 +20,7 @@ from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.positions import fixes_of
 from caim.estimation.solving import as_answer
 from caim.estimation.spaces import Bearings, Positions
+from caim.estimation.warnings import worded
 from caim.observations import Csi, Frequency, Live, NoSignalError, Observation, Sighting, as_arrays
 from caim.plan import Plan
 from caim.region import RegionLike, checked_region
@@ -122,6 +123,8 @@ class Tracker:
         self._region = None if region is None else checked_region(region, self._arrays)
         self._space: Bearings | Positions
         if self._region is None:
+            if plan is not None:
+                raise ValueError("a plan applies to positions; give a region too")
             self._space = Bearings(options.step, options.elevation)
             grid: Any = ([math.radians(options.elevation or 0)] * 2, 1)
             speeds = [math.radians(speed or PASSING) * share for share in (1, CLIMB, 0)]
@@ -182,6 +185,8 @@ class Tracker:
             frame = site.core, live, [each.index for each in live]
         own = ("1" if name is None else name) if is_one else None
         points, reply = self._core.update(time, own, frame, is_due or self.wants_answers)
+        if self._options.plan and live and (doubt := self._core.plan_doubt):
+            self._notes.say(worded([doubt], live))
         self._last = live if is_one else []
         self._times[name], self._waiting = time, self._waiting - 1
         self._times.move_to_end(name)

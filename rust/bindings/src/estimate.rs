@@ -5,11 +5,11 @@ use crate::convert::{frozen, interruptible, matrix, raise, rows, vector, Vector}
 use crate::locator::{locator, pose, PoseEntry};
 use crate::qubo::PyQubo;
 use crate::walls::{PathReply, PlanEntry};
-use caim_core::constants::{Model, FOR_PYTHON};
+use caim_core::constants::{Model, CHECKED_PLACES, FOR_PYTHON};
 use caim_core::evidence::{frequency, wavenumber, Peak, Ray, Receiver, Samples, Snapshots};
 use caim_core::fusion::{
-    Answer, Change, Frame, Heard, Mirrors, Point, Request, Site, Solver, Source, Space, Warning,
-    Weights,
+    Answer, Change, Frame, Heard, Mirrors, Misfit, PlanFit, Point, Request, Site, Solver, Source,
+    Space, Walls, Warning, Weights,
 };
 use caim_core::qubo::Qubo;
 use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -62,7 +62,13 @@ pub fn request(
         }
         SolverEntry::State(state) => Solver::Given(vector(&state)),
     };
-    Ok(Request { count, weights: Weights { gamma: weights.0, mu: weights.1 }, refine, solver })
+    Ok(Request {
+        count,
+        weights: Weights { gamma: weights.0, mu: weights.1 },
+        refine,
+        solver,
+        walls: Walls::Checked,
+    })
 }
 
 pub fn model_with(changes: &BTreeMap<String, f64>) -> PyResult<Model> {
@@ -252,8 +258,8 @@ impl PySite {
         Ok(logs.into_pyarray(py))
     }
 
-    /// A lone source's place, and the log-likelihood that it gains by each change to the plan: a
-    /// wall, its shift and the factor on its strength. None if no array hears the walls.
+    /// The log-likelihood that a lone source gains by each change to the plan: a wall, its shift and
+    /// the factor on its strength. So many places stand for the source. None if no array hears walls.
     fn weigh_changes(
         &self,
         py: Python,
@@ -261,16 +267,26 @@ impl PySite {
         known: Option<[f64; 3]>,
         changes: Vec<(usize, f64, f64)>,
         count: usize,
-    ) -> PyResult<Option<([f64; 3], Vec<f64>)>> {
-        let changes = Vec::from_iter(changes.into_iter().map(|(wall, shift, factor)| Change {
-            wall,
-            shift,
-            factor,
-        }));
+    ) -> PyResult<Option<Vec<f64>>> {
+        let change = |(wall, shift, factor)| Change { wall, shift, factor };
+        let changes = Vec::from_iter(changes.into_iter().map(change));
+        let gains = |fit: PlanFit| {
+            let places = known.map_or(fit.places, |own| vec![own.into()]);
+            PlanFit { places, ..fit }.gains(&changes)
+        };
+        self.with_frame(
+            py,
+            &captures,
+            true,
+            |frame, _| Ok(frame.with_plan_fit(count.max(1), gains)),
+        )
+    }
+
+    /// The log-odds that the plan is wrong, and the `moved` and `explained` that they rest on.
+    fn misfit(&self, py: Python, captures: Observations) -> PyResult<Option<[f64; 3]>> {
+        let signs = |own: Misfit| [own.odds(&self.0.model), own.moved, own.explained];
         self.with_frame(py, &captures, true, |frame, _| {
-            Ok(frame
-                .weigh_changes(known.map(Point::from), &changes, count)
-                .map(|own| (own.0.into(), own.1)))
+            Ok(frame.with_plan_fit(CHECKED_PLACES, |fit| signs(fit.misfit())))
         })
     }
 

@@ -2,7 +2,7 @@
 
 use crate::convert::{frozen, matrix, raise, Vector};
 use crate::estimate::{Observations, PySite, Reply, SpaceEntry};
-use caim_core::fusion::{Frame, Request, Solver, Weights};
+use caim_core::fusion::{Frame, Request, Solver, Walls, Warning, Weights};
 use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
 use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -10,9 +10,16 @@ use pyo3::prelude::*;
 use serde::{Deserialize, Serialize};
 
 type RulesEntry = (Option<usize>, Option<usize>, Option<f64>, Option<usize>);
-/// Each one's time, label, whether it was detected, place, velocity and covariance.
-type Points<'py> =
-    Vec<(f64, String, bool, Vector<'py, f64>, Vector<'py, f64>, Bound<'py, PyArray2<f64>>)>;
+/// Each one's time, label, whether it was detected, place, velocity, covariance and rivals.
+type Points<'py> = Vec<(
+    f64,
+    String,
+    bool,
+    Vector<'py, f64>,
+    Vector<'py, f64>,
+    Bound<'py, PyArray2<f64>>,
+    Vec<Vector<'py, f64>>,
+)>;
 
 fn unreadable(error: postcard::Error) -> PyErr {
     PyValueError::new_err(format!(
@@ -34,6 +41,10 @@ fn points(py: Python, points: Vec<TrackPoint>) -> Points {
                 part(own, 0),
                 part(own, 3),
                 matrix(py, &own.covariance),
+                own.rivals
+                    .iter()
+                    .map(|at| frozen(PyArray1::from_slice(py, at.as_slice())))
+                    .collect(),
             )
         })
         .collect()
@@ -88,7 +99,14 @@ impl PyTracker {
         solve: bool,
     ) -> PyResult<(Points<'py>, Option<Reply<'py>>)> {
         let (tracker, solver) = (&mut self.tracker, Solver::Annealing(self.seed));
+        // A lone source's track judges the plan over many frames.
+        let walls = match (label, tracker.plan.doubt()) {
+            (None, _) => Walls::Checked,
+            (_, None) => Walls::Used,
+            _ => Walls::Unused,
+        };
         let request = |count| Request {
+            walls,
             count,
             weights: Weights { gamma: 1.0, mu: 1.0 },
             refine: true,
@@ -115,6 +133,12 @@ impl PyTracker {
                 }
             })?;
         Ok((points(py, found), answer.map(|own| Reply::new(py, own))))
+    }
+
+    /// Why tracks leave the plan out, if they do.
+    #[getter]
+    fn plan_doubt(&self) -> Option<Warning> {
+        self.tracker.plan.doubt()
     }
 
     fn forget(&mut self, label: &str) {

@@ -222,6 +222,8 @@ model! {
     behind = 0.4,
     /// The power of its length with which a route's amplitude falls.
     spreading = 0.7,
+    /// Metres by which a wall's echo seems late, since those of the floor and the ceiling follow it.
+    echo_lag = 0.1,
     /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
     route_power = 0.4,
     scatter = 0.04,
@@ -248,6 +250,17 @@ model! {
     /// counts so many times for this.
     plan_error = 0.15,
     ray_worth = 4.0,
+    /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
+    /// share of the arrivals that it explains less than usual.
+    per_moved = 0.25,
+    per_unexplained = 9.0,
+    usual_explained = 0.41,
+    /// The log-odds above which one frame's answer leaves the plan out.
+    plan_trust = 1.3,
+    /// The factor on a frame's log-likelihood of its routes in a track, where errors last.
+    tracked_weight = 0.7,
+    /// The variance of such a frame's fix, over what `plan_error` gives.
+    tracked_error = 8.0,
 }
 
 // Derived.
@@ -643,8 +656,10 @@ pub const MOST_MIRRORINGS: usize = 50_000;
 /// Metres within which an array may hang on either side of a wall, and the least to a source.
 pub const MOUNTED: f64 = 0.35;
 pub const NEAREST_SOURCE: f64 = 0.1;
-/// The least hertz that a channel must span, and the most waves that its array may search.
+/// The least hertz that a channel must span, those that need no note, and the most waves that its
+/// array may search.
 pub const LEAST_WALL_SPAN: f64 = 15e6;
+pub const AMPLE_WALL_SPAN: f64 = 32e6;
 pub const MOST_ARRIVAL_WAVES: usize = 4096;
 /// The latest echo, and the steps in each unit of delay for routes and for the search for arrivals.
 pub const LATEST_ECHO: f64 = 16.0;
@@ -662,6 +677,24 @@ pub const HALVED_MASSES: [f64; 4] = [0.002, 0.03, 0.04, 0.05];
 pub const MOST_HALVED: usize = 32;
 /// Metres round its centre that belong to a mode.
 pub const MODE_RADIUS: f64 = 1.0;
+/// The metres by which walls are moved to check a plan, and the odds of the least against none.
+pub const WALL_SHIFTS: [f64; 5] = [0.25, 0.55, 0.85, 1.15, 1.45];
+pub const NEAR_SHIFT_ODDS: f64 = 0.37;
+/// The most walls and the places of the source that are tried for that.
+pub const MOST_CHECKED_WALLS: usize = 6;
+pub const CHECKED_PLACES: usize = 5;
+/// The log-odds of a wrong plan if it puts an array outside, and the gain at which a wall is named.
+pub const OUTSIDE_ODDS: f64 = 3.0;
+pub const NAMED_WALL: f64 = 4.0;
+/// A track checks the plan at places so many metres apart, needs so many times `plan_trust` of its
+/// first check, and remembers so many.
+pub const CHECK_SPACING: f64 = 0.7;
+pub const TRACK_TRUST: f64 = 2.0;
+pub const REMEMBERED_CHECKS: f64 = 60.0;
+/// The metres that a source must move for its reflections to be news, and the log-likelihood within
+/// which they choose no mode until then.
+pub const FRESH_ECHOES: f64 = 0.1;
+pub const STALE_MARGIN: f64 = 2.0;
 /// The log-likelihood that a listed path must gain.
 pub const LEAST_PATH_GAIN: f64 = 0.5;
 
@@ -856,7 +889,7 @@ pub const OWN_VARIANCE: f64 = 0.4;
 pub const CLEARLY_STRONGER: f64 = 1.1;
 
 /// Chosen, and read by the Python layer, which sizes the search.
-pub const FOR_PYTHON: [(&str, f64); 14] = [
+pub const FOR_PYTHON: [(&str, f64); 15] = [
     ("most_reports", MOST_REPORTS as f64),
     // Degrees between bearings, and the most phase that one step may turn at the farthest element.
     ("usual_step", 0.25),
@@ -873,6 +906,7 @@ pub const FOR_PYTHON: [(&str, f64); 14] = [
     ("cell_phase", GRID_SPACING),
     // With a plan, the most metres between cells.
     ("wall_step", 0.3),
+    ("ample_wall_span", AMPLE_WALL_SPAN),
     ("turn_deviation", TURN_DEVIATION.to_degrees()),
     ("loss_floor", LOSS_FLOOR),
     ("cell_loss", CELL_LOSS),

@@ -11,6 +11,7 @@ from caim._types import Complexes
 from caim.arrays import MOUNTING_KEYS, Array
 from caim.bearing.estimate import estimate
 from caim.errors import CaimWarning
+from caim.estimation.spaces import THRESHOLDS
 from caim.estimation.warnings import WORDS
 from caim.geometry import SPEED_OF_LIGHT, from_compass
 from caim.io.capture import Capture
@@ -24,8 +25,6 @@ CHECKED_PACKETS = 200
 # Past this many wavelengths between neighbours, a line has aliases well inside its view.
 ALIASING_SPACING = 0.6
 MOST_FLIPS = 6
-# Hertz. The subcarriers of a 40 MHz channel span a little less than that.
-LEAST_SPAN = 32e6
 # A lone array's sign is wrong if the other explains this share of power, and so many times more.
 CLEAR_SHARE, CLEAR_GAIN = 0.3, 3.0
 WIFI_FORMATS = ("intel5300", "atheros", "nexmon", "picoscenes", "feitcsi", "esp32")
@@ -119,7 +118,7 @@ def walls_lines(recording: Recording) -> list[str]:
         for array, capture in zip(recording.arrays, recording.captures, strict=True)
         if capture.frequency is not None and capture.csi.size
     }
-    narrow = [str(name) for name, span in spans.items() if span < LEAST_SPAN]
+    narrow = [str(name) for name, span in spans.items() if span < THRESHOLDS["ample_wall_span"]]
     verdict = "none: reflections show only in samples, so the walls are just drawn"
     if spans:
         verdict = f"{min(spans.values()) / 1e6:.3g} MHz, " + (

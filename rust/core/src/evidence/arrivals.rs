@@ -48,6 +48,8 @@ pub struct Arrivals {
     absence: f32,
     /// The model with the arrivals alone.
     background: Columns,
+    /// What rays would gain that matched every arrival.
+    pub potential: f64,
 }
 
 /// Sixteen models in the making.
@@ -91,7 +93,9 @@ impl Arrivals {
             unit: (power / scatter) as f32,
             absence: model.absence as f32,
             background: Columns::default(),
+            potential: 0.0,
         };
+        let mut matching = Vec::new();
         let pursued = found.pursued(receiver, model.most_arrivals as usize);
         let (mut background, mut rays) = (Columns::default(), Rays::default());
         for (&(wave, tap), share) in
@@ -100,8 +104,11 @@ impl Arrivals {
             let amplitude = (model.clutter * share).sqrt() as f32;
             (0..LANES).for_each(|lane| rays.set(lane, &wave, tap, amplitude));
             found.push(&mut background, &rays);
+            matching.push(Rays { amplitudes: [share.sqrt() as f32; LANES], ..rays });
         }
-        Self { background, ..found }
+        let found = Self { background, ..found };
+        let gains = found.gains(&mut Columns::default(), &matching);
+        Self { potential: gains.iter().map(|own| f64::from(own.logs[0])).sum(), ..found }
     }
 
     pub fn count(&self) -> usize {

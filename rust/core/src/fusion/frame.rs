@@ -3,6 +3,7 @@
 use super::likelihood::{median, Likelihood};
 use super::mirrored::Mirrored;
 use super::objective::{Map, Weights};
+use super::plan_fit::PlanFit;
 use super::reflections::Reflections;
 use super::site::{Pose, Site};
 use super::source::Source;
@@ -37,6 +38,16 @@ pub struct Request {
     pub weights: Weights,
     pub refine: bool,
     pub solver: Solver,
+    pub walls: Walls,
+}
+
+/// What becomes of a site's plan.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Walls {
+    /// Used, unless this frame's reflections do not fit it.
+    Checked,
+    Used,
+    Unused,
 }
 
 #[derive(Clone, Debug)]
@@ -110,6 +121,14 @@ impl<'a> Frame<'a> {
             }
         }
         Ok(logs)
+    }
+
+    /// Runs `work` on the fit of a lone source, at so many places. None if no array hears walls.
+    pub fn with_plan_fit<R>(&self, count: usize, work: impl FnOnce(PlanFit) -> R) -> Option<R> {
+        let likelihood = self.single.scaled();
+        let map = Map::new(&likelihood);
+        let reflections = Reflections::new(self.site, &self.snapshots, &map, 1)?;
+        Some(work(PlanFit::new(&likelihood, &map, &reflections, count)))
     }
 
     pub fn qubo(&self, count: Option<usize>, weights: Weights) -> Result<Sources> {
@@ -190,7 +209,7 @@ impl<'a> Frame<'a> {
         interrupted: &(dyn Fn() -> bool + Sync),
     ) -> Result<Answer> {
         let Posed { problem, likelihood, map, arrays, waveforms, reflections } =
-            self.pose(request.count, request.weights, true)?;
+            self.pose(request.count, request.weights, request.walls != Walls::Unused)?;
         let qubo = Qubo::Sources(problem);
         let Qubo::Sources(problem) = &qubo else { unreachable!() };
         let state = match &request.solver {
@@ -219,9 +238,14 @@ impl<'a> Frame<'a> {
             };
             let held = reflections.of_source(candidate, &support[self.site.poses.len()..]);
             let channels = Vec::from_iter(held.iter().map(|own| own.channel));
-            let found = Mirrored::new(likelihood, map, &channels)
-                .source(map.points[candidate], request.refine);
-            Source { paths: held.iter().flat_map(|own| own.paths(&found.point)).collect(), ..found }
+            let posterior = Mirrored::new(likelihood, map, &channels);
+            let found = posterior.source(map.points[candidate], request.refine);
+            let fit = PlanFit { places: posterior.places(CHECKED_PLACES), channels };
+            Source {
+                paths: held.iter().flat_map(|own| own.paths(&found.point)).collect(),
+                misfit: (request.walls == Walls::Checked).then(|| fit.misfit()),
+                ..found
+            }
         };
         let source = |index: usize| {
             if arrays.is_empty() {
@@ -241,6 +265,18 @@ impl<'a> Frame<'a> {
         let mut sources: Vec<_> = (0..chosen.len()).map(source).collect();
         sources.sort_by(|a, b| b.power.total_cmp(&a.power));
         let detected = sources.first().is_some_and(|own| self.is_detected(&own.point));
+        let misfits = || sources.iter().filter_map(|own| own.misfit);
+        let odds = misfits().map(|own| own.odds(&self.site.model)).sum::<f64>();
+        if let Some(misfit) =
+            misfits().next().filter(|_| odds > self.site.model.plan_trust || !detected)
+        {
+            let is_given = matches!(request.solver, Solver::Given(_));
+            let solver = if is_given { Solver::Annealing(0) } else { request.solver.clone() };
+            let mut answer =
+                self.solve(&Request { solver, walls: Walls::Unused, ..*request }, interrupted)?;
+            answer.warnings.splice(..0, detected.then(|| misfit.warning()));
+            return Ok(answer);
+        }
         let offsets = (0..self.snapshots.len()).filter(|&at| self.snapshots[at].offset_removed);
         let mut warnings = Vec::from_iter(offsets.map(|at| ("offset removed", Some(at), [0.0; 2])));
         if detected {

@@ -62,7 +62,7 @@ pub struct Channel<'a> {
 
 pub struct Reflections<'a> {
     pub channels: Vec<Channel<'a>>,
-    pub is_scanned: Vec<bool>,
+    is_scanned: Vec<bool>,
 }
 
 impl<'a> Reflections<'a> {
@@ -121,6 +121,12 @@ impl<'a> Reflections<'a> {
         logs
     }
 
+    /// The highest that `at` is in the scan.
+    pub fn highest(&self) -> f64 {
+        let sum = |at: usize| self.channels.iter().map(|own| own.logs[at]).sum::<f32>();
+        (0..self.is_scanned.len()).map(sum).fold(0.0, f32::max).into()
+    }
+
     /// A block of the QUBO for each arrival of each channel. Its atoms say which source it is from.
     pub fn atoms(&self, gamma: f64) -> impl Iterator<Item = SourceAtoms> + '_ {
         self.channels.iter().flat_map(|own| &own.atoms).map(move |gains| SourceAtoms {
@@ -169,7 +175,7 @@ pub fn hears_walls(site: &Site, snapshots: &[Snapshots], array: usize) -> bool {
 }
 
 impl Channel<'_> {
-    fn images(&self) -> &Images {
+    pub fn images(&self) -> &Images {
         &self.mirrors.arrays[self.array].0
     }
 
@@ -188,16 +194,23 @@ impl Channel<'_> {
         for (lane, (point, change)) in trials.iter().enumerate() {
             let (routes, mut direct) = (self.routes(point), None);
             rays.resize(rays.len().max(routes.len()), Rays::default());
+            let share = |route: &Route| {
+                let factor = |own: Change| {
+                    images
+                        .walls(route)
+                        .filter(|&at| at == own.wall)
+                        .fold(1.0, |all, _| all * own.factor)
+                };
+                route.share * change.map_or(1.0, factor).powi(2) as f32
+            };
+            let scale = power / routes.iter().map(share).sum::<f32>();
             for (rays, route) in rays.iter_mut().zip(routes) {
                 let ray = images.ray(route, point, change.map(|own| (own.wall, own.shift)));
                 let length = ray.norm().max(NEAREST_SOURCE);
-                let detour = length - *direct.get_or_insert(length);
-                let factor = change.map_or(1.0, |own| {
-                    own.factor
-                        .powi(2 * images.walls(route).filter(|&at| at == own.wall).count() as i32)
-                });
-                let (wave, share) = (aperture.wave(&(ray.push(1.0) / length)), route.share * power);
-                self.arrivals.aim(rays, lane, &wave, detour, share * factor as f32);
+                let lag = if route.meets_walls() { self.site.model.echo_lag } else { 0.0 };
+                let detour = length + lag - *direct.get_or_insert(length);
+                let wave = aperture.wave(&(ray.push(1.0) * length.recip()));
+                self.arrivals.aim(rays, lane, &wave, detour, share(route) * scale);
             }
         }
         rays
@@ -247,27 +260,21 @@ impl Channel<'_> {
         Self { logs, least, atoms, ..self }
     }
 
-    /// The walls that the routes from a point meet, with the share of the power in those routes.
+    /// The walls that the routes from a point meet, each with such a route's share of the power.
     pub fn walls(&self, point: &Point) -> impl Iterator<Item = (usize, f32)> + '_ {
         let routes = self.routes(point).iter();
         routes.flat_map(|own| self.images().walls(own).map(|wall| (wall, own.share)))
     }
 
-    /// What the reflections from a point add to the log-likelihood of its direct ray.
-    pub fn support(&self, point: &Point) -> Vec<f64> {
-        let gains = self.arrivals.gains(&mut Columns::default(), &self.rays(&[(*point, None)]));
-        let walls = self.routes(point).iter().map(|own| self.images().walls(own).count());
-        let mut sums = vec![0.0; 2];
-        gains
-            .iter()
-            .zip(walls)
-            .for_each(|(own, walls)| sums[walls.min(1)] += f64::from(own.logs[0]));
-        sums
+    /// What the routes from a point gain, and what the best of all rays could.
+    pub fn explained(&self, point: &Point) -> [f64; 2] {
+        let gain = self.log_likelihood(&[(*point, None)])[0] + self.least;
+        [gain, self.weight * self.arrivals.potential]
     }
 }
 
 impl Held<'_> {
-    /// The routes from a point that gain, and match no arrival of another source.
+    /// The direct route from a point, and those that gain and match no arrival of another source.
     pub fn paths(&self, point: &Point) -> Vec<Path> {
         let (own, mut columns) = (self.channel, Columns::default());
         let (rays, routes) = (own.rays(&[(*point, None)]), own.routes(point));
@@ -283,6 +290,9 @@ impl Held<'_> {
             let delay = (length(route) - length(&routes[0])) / SPEED_OF_LIGHT;
             Path { array: own.array, surfaces, points, delay, power: power.min(1.0) }
         };
-        each.filter(|own| is_used(own.1)).map(path).collect()
+        each.enumerate()
+            .filter(|(at, own)| *at == 0 || is_used(own.1))
+            .map(|own| path(own.1))
+            .collect()
     }
 }

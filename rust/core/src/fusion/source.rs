@@ -2,6 +2,7 @@
 
 use super::likelihood::Likelihood;
 use super::objective::Map;
+use super::plan_fit::Misfit;
 use super::posterior::Posterior;
 use super::refinement::Local;
 use super::reflections::Path;
@@ -29,6 +30,7 @@ pub struct Source {
     pub warnings: Vec<Warning>,
     /// Empty unless reflections count.
     pub paths: Vec<Path>,
+    pub(super) misfit: Option<Misfit>,
 }
 
 /// What one array makes of a source. Angles are in radians.

@@ -4,6 +4,7 @@ use super::frame::Frame;
 use super::geometry::{parallax, Geometry};
 use super::likelihood::median;
 use super::posterior::inverse;
+use super::reflections::hears_walls;
 use super::source::Source;
 use crate::constants::*;
 use nalgebra::Matrix3;
@@ -28,6 +29,7 @@ impl Frame<'_> {
             Some(("faint element", Some(at), [element as f64, -10.0 * share.max(1e-30).log10()]))
         });
         let (mut found, placed) = (Vec::from_iter(faint), sources.len());
+        found.extend(self.deaf_to_walls());
         let mut warn = |holds: bool, kind, first, second| {
             found.extend(holds.then(|| about_site(kind, first, second)));
         };
@@ -49,6 +51,23 @@ impl Frame<'_> {
             warn(gap.dot(&(precision * gap)) < SAME_MODE.powi(2), "unresolved", i + 1, j + 1);
         }
         found
+    }
+
+    /// Why a plan helps little or not at all, if it does so for every array.
+    fn deaf_to_walls(&self) -> Option<Warning> {
+        self.site.mirrors.as_ref()?;
+        let arrays = || 0..self.snapshots.len();
+        let span = |at: usize| self.snapshots[at].responses.first().map_or(0.0, |own| own.span);
+        let heard = arrays().filter(|&at| hears_walls(self.site, &self.snapshots, at));
+        let (kind, span) =
+            match (heard.map(span).reduce(f64::max), arrays().map(span).fold(0.0, f64::max)) {
+                (Some(span), _) if span >= AMPLE_WALL_SPAN => return None,
+                (Some(span), _) => ("narrow for walls", span),
+                (None, span) if span > LEAST_WALL_SPAN => ("large for walls", span),
+                (None, 0.0) => ("no delay for walls", 0.0),
+                (None, span) => ("too narrow for walls", span),
+            };
+        Some((kind, None, [span / 1e6, 0.0]))
     }
 
     /// Whether the typical array's wavefront is about as bent as random chain phases make it.
@@ -73,7 +92,8 @@ impl Frame<'_> {
         if let Some(point) = (is_far && is_alone).then(|| parallax(site, source)).flatten() {
             return vec![("parallax", None, point.into())];
         }
-        let needed = site.needed();
+        // Each array's images stand in for further arrays.
+        let needed = if source.paths.is_empty() { site.needed() } else { 1 };
         let (agree, all) =
             (source.arrays.iter().filter(|own| own.agrees).count(), site.poses.len());
         let mut found = Vec::from_iter(match () {

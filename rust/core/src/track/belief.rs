@@ -134,6 +134,19 @@ impl Belief {
         Self::normalised(merged, anywhere).0
     }
 
+    /// The places of the other modes that still have some weight, the heaviest hypothesis first.
+    pub fn rivals(&self, place: &Point) -> Vec<Point> {
+        let mut modes = vec![(*place, 0.0)];
+        for own in &self.hypotheses {
+            match modes.iter_mut().find(|mode| (mode.0 - own.place()).norm() < MODE_RADIUS) {
+                Some(mode) => mode.1 += own.weight,
+                None => modes.push((own.place(), own.weight)),
+            }
+        }
+        let least = modes[0].1 * (-RIVAL_MARGIN).exp();
+        modes.into_iter().skip(1).filter(|own| own.1 > least).map(|own| own.0).collect()
+    }
+
     /// The likeliest group of hypotheses, and the second moment of all places about its own.
     ///
     /// A mean over groups would lie between aliases. Of groups about as likely, that near the place

@@ -3,7 +3,7 @@
 use crate::array::WaveGrid;
 use crate::constants::*;
 use crate::evidence::Evidence;
-use crate::fusion::{Frame, Likelihood, Point, Surface};
+use crate::fusion::{Frame, Likelihood, Map, Point, Reflections, Surface};
 
 /// The estimator's likelihood, but with the whole beam of antennas that are spread over the room.
 /// Those have hundreds of peaks about as high, among which only motion can choose.
@@ -13,6 +13,8 @@ pub struct FrameLikelihood<'a> {
     spread: Vec<usize>,
     /// Below 1 where errors repeat, so that a frame says less than a new one would.
     pub power: f64,
+    /// With a plan, the reflections, and from 0 to 1 how far they are news.
+    reflections: Option<(Reflections<'a>, f64)>,
 }
 
 impl<'a> FrameLikelihood<'a> {
@@ -28,7 +30,18 @@ impl<'a> FrameLikelihood<'a> {
         for &at in &spread {
             peaks.arrays[at] = Evidence { missed: 1.0, stray: 1.0, ..Evidence::default() };
         }
-        Self { frame, peaks, spread, power: 1.0 }
+        Self { frame, peaks, spread, power: 1.0, reflections: None }
+    }
+
+    /// Adds the reflections of a source that has moved so many metres. Gives whether there are any.
+    pub fn reflect(&mut self, moved: f64) -> bool {
+        let Frame { site, snapshots, .. } = self.frame;
+        let found = site
+            .mirrors
+            .as_ref()
+            .and_then(|_| Reflections::new(site, snapshots, &Map::new(&self.peaks), 1));
+        self.reflections = found.map(|own| (own, (moved / FRESH_ECHOES).min(1.0)));
+        self.reflections.is_some()
     }
 
     pub fn at(&self, points: &[Point], width: f64) -> Surface {
@@ -56,6 +69,14 @@ impl<'a> FrameLikelihood<'a> {
                 .zip(left)
                 .for_each(|(own, left)| *own *= (least / left).powi(power));
             surface.offset -= f64::from(power) * least.ln();
+        }
+        if let Some((reflections, news)) = &self.reflections {
+            let (top, weight) = (reflections.highest(), site.model.tracked_weight);
+            for (value, log) in surface.values.iter_mut().zip(reflections.at(points, width)) {
+                // The same echoes again hold a source within its mode, but must not settle which.
+                let log = news * (log - top) + (1.0 - news) * (log - top + STALE_MARGIN).min(0.0);
+                *value *= (weight * log).clamp(-200.0, 200.0).exp();
+            }
         }
         if self.power < 0.95 {
             let top = surface.values.iter().copied().fold(1e-300, f64::max);

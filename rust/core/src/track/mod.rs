@@ -10,6 +10,7 @@ mod belief;
 mod crowd;
 mod likelihood;
 mod motion;
+mod plan_trust;
 mod smoothing;
 mod target;
 #[cfg(test)]

@@ -33,6 +33,9 @@ pub struct Target {
     /// Where it was last reported, and where it last showed the arrays' errors.
     pub reported: Option<Point>,
     pub taught: Option<Point>,
+    /// Where it last checked the plan, and whether reflections counted in its last frame.
+    pub checked: Option<Point>,
+    pub is_mirrored: bool,
     pub angles: Latest,
     /// The factors on its belief's covariance and on a fix's, if it was last heard by locators alone.
     pub error_shares: Option<[f64; 2]>,
@@ -54,6 +57,8 @@ impl Target {
             fix_errors: VecDeque::new(),
             reported: None,
             taught: None,
+            checked: None,
+            is_mirrored: false,
             angles: Latest::default(),
             error_shares: None,
         }

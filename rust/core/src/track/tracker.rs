@@ -4,13 +4,14 @@ use super::angle_errors::AngleErrors;
 use super::belief::{Belief, Hypothesis};
 use super::likelihood::FrameLikelihood;
 use super::motion::{Motion, State, TrackModel};
+use super::plan_trust::PlanTrust;
 use super::smoothing::smoothed;
 use super::target::Target;
 use super::update::over_mean;
 use crate::constants::*;
 use crate::error::Result;
 use crate::fusion::Grid;
-use crate::fusion::{inverse, Frame, Likelihood, Local, Point, Pointing, Space};
+use crate::fusion::{inverse, plan_error, Frame, Likelihood, Local, Point, Pointing, Space};
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -32,6 +33,8 @@ pub struct TrackPoint {
     pub detected: bool,
     pub state: State,
     pub covariance: Matrix3<f64>,
+    /// Where reflections count, the other places that it has not ruled out.
+    pub rivals: Vec<Point>,
 }
 
 /// A target at one frame.
@@ -44,6 +47,7 @@ pub(super) struct Moment {
     belief: Belief,
     fix_error: Matrix3<f64>,
     error_shares: Option<[f64; 2]>,
+    is_mirrored: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,6 +58,7 @@ pub struct Tracker {
     pub(super) rules: Rules,
     pointing: Pointing,
     angle_errors: AngleErrors,
+    pub plan: PlanTrust,
     /// The targets of labelled frames, and those of the other frames.
     labelled: HashMap<String, Box<Target>>,
     pub(super) crowd: Vec<Target>,
@@ -78,6 +83,7 @@ impl Tracker {
             rules,
             pointing: Pointing::new(are_locators, model.pointing),
             angle_errors: AngleErrors::default(),
+            plan: PlanTrust::default(),
             labelled: HashMap::new(),
             crowd: Vec::new(),
             serials: 0,
@@ -99,6 +105,9 @@ impl Tracker {
     pub fn surface(&self, frame: &Frame) -> Vec<f64> {
         let mut likelihood = FrameLikelihood::new(frame, self.model.blur);
         likelihood.peaks.scales = self.angle_errors.scales;
+        if self.plan.doubt().is_none() {
+            likelihood.reflect(f64::MAX);
+        }
         over_mean(&|points, width| likelihood.at(points, width), &self.grid)
     }
 
@@ -151,6 +160,13 @@ impl Tracker {
         if frame.snapshots.is_empty() {
             likelihood.power = target.angles.novelty(target.time, live, model);
         }
+        let speed = |own: &Hypothesis| own.mean.fixed_rows::<3>(3).norm();
+        let moved = target
+            .belief
+            .hypotheses
+            .first()
+            .map_or(f64::MAX, |own| speed(own) * (target.time - target.heard));
+        target.is_mirrored = self.plan.doubt().is_none() && likelihood.reflect(moved);
         target.take(
             &|points, width| likelihood.at(points, width),
             grid,
@@ -165,6 +181,7 @@ impl Tracker {
         if !(target.adds_up(if is_loud { f64::MAX } else { frame.surprise(&place) }) || is_loud) {
             return false;
         }
+        self.plan.check(frame, place, &mut target.checked);
         target.error_shares = frame
             .snapshots
             .is_empty()
@@ -202,7 +219,10 @@ impl Tracker {
         let (grid, place) = (&self.grid, best.place());
         let local = Local::new(frame, place);
         let is_compact = local.hears.iter().any(|&chance| chance > 0.5);
-        target.note_error(grid.masked(&if is_compact {
+        target.note_error(grid.masked(&if target.is_mirrored {
+            let model = &frame.site.model;
+            plan_error(&local.precision, model) * model.tracked_error
+        } else if is_compact {
             inverse(&local.precision) * FIX_ERROR
         } else {
             best.spread()
@@ -281,6 +301,11 @@ impl Tracker {
                 detected: own.detected,
                 state,
                 covariance: spread * passing + own.fix_error * lasting,
+                rivals: if own.is_mirrored {
+                    own.belief.rivals(&state.fixed_rows::<3>(0).into())
+                } else {
+                    Vec::new()
+                },
             }
         };
         self.held.drain(..count).map(point).collect()
@@ -298,6 +323,7 @@ impl Moment {
             belief,
             fix_error: own.fix_error(),
             error_shares: own.error_shares,
+            is_mirrored: own.is_mirrored,
         }
     }
 }

@@ -46,6 +46,12 @@ pub enum Surface {
     Ceiling,
 }
 
+impl Route {
+    pub fn meets_walls(&self) -> bool {
+        self.image > 0
+    }
+}
+
 impl Image {
     fn sees(&self, place: &Place) -> bool {
         self.bounds.iter().all(|(normal, least)| normal.dot(place) > *least)
@@ -135,6 +141,22 @@ impl Images {
             from = to;
         }
         model.wall_passing.powi(crossed as i32)
+    }
+
+    /// Whether the direct ray from a source leaves the whole plan behind before it reaches the array.
+    pub fn is_outside(&self, source: &Point) -> bool {
+        let (walls, centre) = (&self.plan.walls, &self.all[0].centre);
+        let is_outer = |wall: &Wall| {
+            let sides = || {
+                walls
+                    .iter()
+                    .flat_map(|own| own.ends)
+                    .map(|end| wall.side(&end) * wall.side(centre).signum())
+            };
+            sides().all(|side| side < MOUNTED) && sides().any(|side| side < -MOUNTED)
+        };
+        let apart = walls.iter().zip(&self.is_mount).filter(|own| !own.1);
+        apart.map(|own| own.0).any(|wall| wall.is_crossed(&source.xy(), centre) && is_outer(wall))
     }
 
     /// The direct route and then the strongest others. The array hears directions that are not

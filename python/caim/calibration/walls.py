@@ -1,0 +1,111 @@
+"""The walls' places and strengths, from the reflections along a walk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caim._types import Floats
+from caim.estimation.options import Options
+from caim.estimation.positions import find_positions
+from caim.estimation.sites import SiteCache
+from caim.estimation.spaces import Positions
+from caim.observations import Observation
+from caim.plan import Plan
+from caim.region import Region
+
+# Chosen. Each round tries so many steps of so many metres to either side of every wall.
+ROUNDS = ((5, 0.3), (3, 0.25), (3, 0.15), (2, 0.1), (2, 0.1), (2, 0.06), (2, 0.06), (2, 0.06))
+# The factors on a wall's strength that are tried, once those steps are so short.
+FACTORS, SETTLED = (0.5, 1.0, 2.0), 0.15
+# The routes from each place. Those that a fix leaves out for speed would draw the walls outwards.
+MOST_ROUTES = 32
+# The priors: metres rms of a wall's shift, and the deviation of its strength's logarithm.
+SHIFT_SPREAD, STRENGTH_SPREAD = 0.3, 0.4
+# The odds of captures that say nothing of a wall, as where furniture hides it.
+SILENT = 0.3
+# The most captures that are used, and the places that stand for the source in each.
+MOST_CAPTURES, PLACES = 120, 12
+FEWEST_CAPTURES = 10
+
+
+@dataclass(frozen=True)
+class WallWalk:
+    """Calibrated captures, with (C, 3) their places, which are NaN where unknown."""
+
+    captures: Sequence[Sequence[Observation]]
+    known: Floats
+    region: Region
+
+    def refined(self, stated: Plan) -> tuple[Plan | None, list[str]]:
+        """The plan that the reflections show, if they show one, and notes."""
+        own = self._thinned()
+        if (count := len(own._misfits(stated))) < FEWEST_CAPTURES:
+            return None, [
+                f"the walls are not refined: {count} capture(s) resolve their reflections; record "
+                "a hundred or so along a walk, with subcarriers over 40 MHz or more"
+            ]
+        plan, shifts, logs = stated, *np.zeros((2, len(stated.walls)))
+        for steps, step in ROUNDS:
+            tried = step * np.arange(-steps, steps + 1)
+            changes = [*((shift, 1.0) for shift in tried), *((0.0, each) for each in FACTORS)]
+            moved, scaled = np.hsplit(own._gains(plan, changes), [len(tried)])
+            shifts += _best(tried, _pooled(moved), shifts, SHIFT_SPREAD)
+            # A misplaced wall looks weak.
+            if step <= SETTLED:
+                logs += _best(np.log(FACTORS), _pooled(scaled), logs, STRENGTH_SPREAD)
+            strengths = (np.exp(logs) * (stated.strengths or 1)).clip(0, 10).round(2)
+            plan = replace(stated.moved(shifts), strengths=strengths.tolist())
+        if np.mean(own._misfits(plan)) > 0:
+            return None, [
+                "the walls are not refined: the reflections do not fit the plan, even with its "
+                "walls moved; check that they are this room's, and that the arrays' chains are "
+                "calibrated, which captures at known positions do"
+            ]
+        return replace(plan, walls=np.round(plan.walls, 4).tolist()), []
+
+    def places(self, plan: Plan | None) -> Floats:
+        """(C, 3) each capture's place: as known, or as located with a plan."""
+        places, options = self.known.copy(), Options(sites=SiteCache(), plan=plan)
+        for place, own in zip(places, self.captures, strict=True):
+            if own and np.isnan(place[0]):
+                (fix,) = find_positions(own, self.region, options, 1)
+                place[:] = fix.position if fix.paths else np.nan
+        return places
+
+    def _thinned(self) -> "WallWalk":
+        heard = [at for at, own in enumerate(self.captures) if own]
+        kept = heard[:: len(heard) // (MOST_CAPTURES + 1) + 1]
+        return replace(self, captures=[self.captures[at] for at in kept], known=self.known[kept])
+
+    def _misfits(self, plan: Plan) -> list[float]:
+        sites, space = SiteCache(), Positions.of(self.region, None, plan)
+        found = (sites.site(own, space).core.misfit(own) for own in self.captures)
+        return [signs[0] for signs in found if signs]
+
+    def _gains(self, plan: Plan, changes: Sequence[tuple[float, float]]) -> Floats:
+        """(W, N, C) the log-likelihood that each wall gains by each shift and factor."""
+        sites, space = SiteCache(), Positions.of(self.region, None, plan)
+        sites.change_model({"most_routes": MOST_ROUTES})
+        every = [(wall, *change) for wall in range(len(plan.walls)) for change in changes]
+        gains = [
+            sites.site(own, space).core.weigh_changes(own, known, every, PLACES)
+            for own, place in zip(self.captures, self.known.tolist(), strict=True)
+            for known in [None if np.isnan(place[0]) else place]
+        ]
+        return np.transpose([*filter(None, gains)]).reshape(len(plan.walls), len(changes), -1)
+
+
+def _pooled(gains: Floats) -> Floats:
+    """Summed over the captures, of which any may have its wall hidden."""
+    odds = np.exp(gains - gains.max(axis=1, keepdims=True))
+    return np.asarray(np.log(odds / odds.mean(axis=1, keepdims=True) + SILENT).sum(axis=2))
+
+
+def _best(tried: Floats, gains: Floats, so_far: Floats, spread: float) -> Floats:
+    """(W,) the step to each wall's highest posterior, between the evenly spaced ones `tried`."""
+    logs = gains - ((so_far[:, None] + tried) / spread) ** 2 / 2
+    at = logs.argmax(axis=1).clip(1, len(tried) - 2)
+    before, top, after = np.take_along_axis(logs, at[:, None] + [-1, 0, 1], axis=1).T
+    part = ((after - before) / (2 * np.maximum(2 * top - before - after, 1e-9))).clip(-1, 1)
+    return np.asarray(tried[at] + part * (tried[1] - tried[0]))
