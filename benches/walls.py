@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,10 @@ def each(work: Callable[[WallCase], Any], sets: Sets) -> dict[str, list[Any]]:
     return {name: [next(results) for _ in cases] for name, cases in sets.items()}
 
 
+def pooled(sets: dict[str, list[Any]]) -> list[Any]:
+    return list(chain(*sets.values()))
+
+
 def located(case: WallCase) -> list[caim.Fix]:
     return [case.solve(plan=case.plan)]
 
@@ -96,7 +101,7 @@ def tracked(case: WallCase) -> list[caim.TrackPoint]:
 
 
 def scores(how: Callable[[WallCase], list[Any]], sets: Sets) -> dict[str, tuple[Score, list[Any]]]:
-    found = {name: sum(own, []) for name, own in each(how, sets).items()}
+    found = {name: list(chain(*own)) for name, own in each(how, sets).items()}
     truths = {name: np.vstack([case.truths for case in own]) for name, own in sets.items()}
     return {name: (Score.of(own, truths[name]), own) for name, own in found.items()}
 
@@ -142,8 +147,8 @@ def conditions(rooms: Rooms) -> Iterator[Row]:
         "the second array's place": {"first": 1},
     }  # fmt: skip
     for label, change in changes.items():
-        pooled = {"": sum(rooms.scenes(Setup(**change), 60).values(), [])}
-        score, results = scores(located, pooled)[""]
+        sets = {"": pooled(rooms.scenes(Setup(**change), 60))}
+        score, results = scores(located, sets)[""]
         shares = np.mean(score.reaches < 1), np.mean([not own.paths for own in results])
         yield [label, spread(score), *(f"{own:.0%}" for own in shares)]
 
@@ -161,7 +166,7 @@ def wrong(rooms: Rooms) -> Iterator[Row]:
     tests = [(lambda case: not located(case)[0].paths, sets) for sets in scenes]
     tests.append((is_doubted, rooms.walks(Setup(), 2)))
     for kind, plan in wrong_plans().items():
-        found = (sum(each(test, with_plans(sets, plan)).values(), []) for test, sets in tests)
+        found = (pooled(each(test, with_plans(sets, plan))) for test, sets in tests)
         yield [kind, *(f"{np.mean(own):.0%}" for own in found)]
 
 
@@ -197,7 +202,7 @@ def calibrations(rooms: Rooms) -> Iterator[Row]:
             for name, own in walks.items()
             if len(own) > 1
         }
-        found = sum(each(calibrated, pairs).values(), [])  # type: ignore[arg-type]
+        found = pooled(each(calibrated, pairs))  # type: ignore[arg-type]
         yield [f"{error} m", *(f"{own:.2f}" for own in np.median(found, axis=0))]
 
 
@@ -235,8 +240,15 @@ def solvers(rooms: Rooms) -> Iterator[Row]:
     ]:
         options = {"sources": count, "snapshots": 3 * count}
         sets = {name: list(geometric(name, setup, 60, rooms.seed, **options)) for name in GEOMETRIC}
-        means = np.mean(sum(each(solved, sets).values(), []), axis=0)
+        means = np.mean(pooled(each(solved, sets)), axis=0)
         yield [count, f"{setup.arrays} of {setup.elements}", *(f"{own:.0%}" for own in means)]
+
+
+def milliseconds(estimator: caim.Estimator, scenes: list[Any]) -> float:
+    start = time.perf_counter()
+    for scene in scenes:
+        estimator.locate(scene.csi)
+    return 1e3 * (time.perf_counter() - start) / len(scenes)
 
 
 def costs(_: Rooms) -> Iterator[Row]:
@@ -263,18 +275,13 @@ def costs(_: Rooms) -> Iterator[Row]:
             simulate(listed, source=at, scenario=room, snapshots=3, **heard)
             for at in room.places(40, apart=0)
         ]
-        times = []
-        for plan in (None, caim.Plan.polygon(corners)):
-            own, rounds = (
-                caim.Estimator(listed, scenes[0].frequency, region=room.region, plan=plan),
-                [],
-            )
-            for some in (scenes[:1], *[scenes] * 6):
-                start = time.perf_counter()
-                [own.locate(scene.csi) for scene in some]
-                rounds.append(1e3 * (time.perf_counter() - start) / len(some))
-            times.append(min(rounds[1:]))
-        figures = (f"{own:.1f}" for own in (*times, times[1] / times[0], rounds[0]))
+        both = [
+            caim.Estimator(listed, scenes[0].frequency, region=room.region, plan=plan)
+            for plan in (None, caim.Plan.polygon(corners))
+        ]
+        first = milliseconds(both[1], scenes[:1])
+        plain, own = np.min([[milliseconds(own, scenes) for own in both] for _ in range(8)], axis=0)
+        figures = (f"{each:.1f}" for each in (plain, own, own / plain, first))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
         yield [
             "{:g} x {:g} m".format(*room.size),
@@ -325,8 +332,7 @@ def fit_misfit(rooms: Rooms) -> dict[str, float]:
 
     scenes = fitted_scenes(rooms)
     right, *others = (
-        np.array(sum(each(signs, with_plans(scenes, plan)).values(), []))
-        for plan in wrong_plans().values()
+        np.array(pooled(each(signs, with_plans(scenes, plan)))) for plan in wrong_plans().values()
     )
 
     def odds(values: Any, rows: Any) -> Any:

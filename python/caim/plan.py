@@ -89,7 +89,7 @@ class Plan:
 
     @property
     def normals(self) -> Floats:
-        """(W, 2) unit vectors to the left of each wall, looking from its first end to its second."""
+        """(W, 2) unit vectors to the left of each wall, seen from its first end."""
         spans = np.diff(self.walls, axis=1)[:, 0]
         return np.asarray(spans[:, ::-1] * (-1, 1) / np.linalg.norm(spans, axis=1, keepdims=True))
 

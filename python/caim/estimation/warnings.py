@@ -56,8 +56,8 @@ WORDS = {
     "calibrate on a walk",
     "outside the plan": "the plan puts {array} outside its walls and does not fit the reflections, "
     "so the answer rests on the direct rays; check that both are in one frame",
-    "narrow for walls": "a bandwidth of {0:.0f} MHz barely resolves the plan's reflections, so they "
-    "help less; 80 MHz is several times better",
+    "narrow for walls": "a bandwidth of {0:.0f} MHz barely resolves the plan's reflections, so "
+    "they help less; 80 MHz is much better",
     "too narrow for walls": "the plan is not used: a bandwidth of {0:.2g} MHz does not resolve its "
     "reflections; they take 20 MHz, and better 80",
     "no delay for walls": "the plan is not used: its reflections take channel estimates on "

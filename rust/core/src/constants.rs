@@ -66,10 +66,10 @@ model! {
     /// Snapshots are time division unless a mixture leaves this many times less residual.
     mixture_lead = 1.15,
     /// With a plan, the most routes from one place to one array, the arrivals that are sought in a
-    /// channel, and the most of the region that is scanned for one source. They set the cost.
+    /// channel, and the cells across a ray that are scanned for one source. They set the cost.
     most_routes = 16.0,
     most_arrivals = 14.0,
-    scanned_share = 0.33,
+    scanned_width = 7.0,
 
     // Stage: one. Fitted.
 
@@ -222,8 +222,6 @@ model! {
     behind = 0.4,
     /// The power of its length with which a route's amplitude falls.
     spreading = 0.7,
-    /// Metres by which a wall's echo seems late, since those of the floor and the ceiling follow it.
-    echo_lag = 0.1,
     /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
     route_power = 0.4,
     scatter = 0.04,

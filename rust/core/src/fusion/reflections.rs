@@ -75,7 +75,9 @@ impl<'a> Reflections<'a> {
         let weight = model.wall_weight / (1.0 + model.wall_sharing * (heard.len() as f64 - 1.0));
         let least = map.highest * (-SCAN_MARGIN * sources as f64).exp();
         let mut cells = Vec::from_iter((0..values.len()).filter(|&at| values[at] >= least));
-        let most = (model.scanned_share * (values.len() * sources) as f64).ceil() as usize;
+        // One array's ray crosses so many cells, or its cone in three dimensions.
+        let crossed = (values.len() as f64).powf(1.0 - 1.0 / site.space.free().len() as f64);
+        let most = (model.scanned_width * crossed).ceil() as usize * sources;
         if cells.len() > most {
             cells.select_nth_unstable_by(most, |&a, &b| values[b].total_cmp(&values[a]));
             cells.truncate(most);
@@ -207,8 +209,7 @@ impl Channel<'_> {
             for (rays, route) in rays.iter_mut().zip(routes) {
                 let ray = images.ray(route, point, change.map(|own| (own.wall, own.shift)));
                 let length = ray.norm().max(NEAREST_SOURCE);
-                let lag = if route.meets_walls() { self.site.model.echo_lag } else { 0.0 };
-                let detour = length + lag - *direct.get_or_insert(length);
+                let detour = length - *direct.get_or_insert(length);
                 let wave = aperture.wave(&(ray.push(1.0) * length.recip()));
                 self.arrivals.aim(rays, lane, &wave, detour, share(route) * scale);
             }

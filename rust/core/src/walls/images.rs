@@ -46,12 +46,6 @@ pub enum Surface {
     Ceiling,
 }
 
-impl Route {
-    pub fn meets_walls(&self) -> bool {
-        self.image > 0
-    }
-}
-
 impl Image {
     fn sees(&self, place: &Place) -> bool {
         self.bounds.iter().all(|(normal, least)| normal.dot(place) > *least)
