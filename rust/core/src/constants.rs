@@ -219,7 +219,7 @@ model! {
     /// The amplitude that the floor or the ceiling reflects.
     level_reflection = 0.3,
     /// The amplitude of what arrives from outside an array's field of view.
-    behind = 0.4,
+    behind = 0.56,
     /// The power of its length with which a route's amplitude falls.
     spreading = 0.7,
     /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
@@ -232,10 +232,10 @@ model! {
     /// The rms ripple, and the power and the nanoseconds of decay of all that follows the direct ray,
     /// in the search for the onset.
     wall_ripple = 0.12,
-    onset_scatter = 0.2,
+    onset_scatter = 0.14,
     onset_decay = 25.0,
     /// The share of each arrival's power that needs no route to explain it.
-    clutter = 0.05,
+    clutter = 0.07,
     /// The factor on what a route costs for being absent.
     absence = 0.6,
     /// The factor on a lone array's log-likelihood of its routes, and what each further array adds
@@ -243,11 +243,11 @@ model! {
     wall_weight = 0.4,
     wall_sharing = 0.3,
     /// The reported variance over the posterior's.
-    wall_error_bar = 1.3,
+    wall_error_bar = 1.8,
     /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
     /// counts so many times for this.
-    plan_error = 0.15,
-    ray_worth = 4.0,
+    plan_error = 0.21,
+    ray_worth = 2.9,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
     /// share of the arrivals that it explains less than usual.
     per_moved = 0.25,

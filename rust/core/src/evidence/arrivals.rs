@@ -1,121 +1,61 @@
-//! What arrives at an array in one channel, and the likelihood of a set of predicted rays.
-//!
-//! Over elements and tones the channel is Gaussian. Its covariance has noise, diffuse scatter that
-//! decays from the onset, a column for each *arrival* that the channel itself shows, and one for each
-//! predicted ray. The arrivals get a small share of their power. So a strong echo off some furniture
-//! costs little, and a ray that matches an echo earns only so much.
+//! The arrivals that one channel shows by itself: plane waves, each with its delay.
 
-use super::delay_model::DelayModels;
+use super::channel::Channel;
 use super::echoes::Echoes;
-use super::gate::{equalised, Response};
 use super::receiver::Receiver;
 use crate::array::{highest, manifold::inner, Wave};
 use crate::constants::*;
 use crate::kernels::beams::{project, steer_portable, Fronts, Lanes, LANES};
-use crate::kernels::cholesky::{Cholesky, Reals};
-use crate::kernels::{logs::quick_log, vectorised};
+use crate::kernels::{complex::wide, vectorised};
 use nalgebra::{DMatrix, DVector};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-/// One ray in each of [`LANES`] sets.
-#[derive(Clone, Copy, Default)]
-pub struct Rays {
-    fronts: Fronts,
-    /// Places in the table of delays.
-    taps: [u32; LANES],
-    /// The root of its expected share of the channel's power.
-    amplitudes: Reals,
+pub struct Arrival {
+    pub wave: Wave,
+    /// Its place in the table of delays, and its share of the channel's power.
+    pub tap: usize,
+    pub share: f64,
 }
 
-/// What one ray of each set adds to the log-likelihood, and the arrival that is most like it.
-pub struct Gains {
-    pub logs: Reals,
-    pub arrivals: [u8; LANES],
+/// A channel, whitened by its noise and diffuse scatter.
+pub struct Whitened {
+    pub echoes: Arc<Echoes>,
+    pub elements: Vec<[f32; 3]>,
+    pub per_metre: f32,
+    /// Each element's matched filter at each delay, for a ray with all of the channel's power.
+    pub matched: Vec<Complex32>,
+    /// That power over the scatter's.
+    pub unit: f32,
 }
 
-pub struct Arrivals {
-    echoes: Arc<Echoes>,
-    elements: Vec<[f32; 3]>,
-    per_metre: f32,
-    /// Places in the table of delays for each metre of path.
-    taps_per_metre: f64,
-    /// Each element's whitened matched filter at each delay, scaled so that a column of unit
-    /// amplitude has the channel's power. `unit` is that power over the scatter's.
-    matched: Vec<Complex32>,
-    unit: f32,
-    absence: f32,
-    /// The model with the arrivals alone.
-    background: Columns,
-    /// What rays would gain that matched every arrival.
-    pub potential: f64,
-}
-
-/// Sixteen models in the making.
-#[derive(Clone, Default)]
-pub struct Columns {
-    factor: Cholesky,
-    /// Each column's steering vector times its amplitude, its delay, and its whitened power.
-    steering: Vec<Lanes>,
-    taps: Vec<[u32; LANES]>,
-    powers: Vec<Reals>,
-    overlaps: Vec<Lanes>,
-}
-
-impl Rays {
-    #[inline(always)]
-    fn set(&mut self, lane: usize, wave: &Wave, tap: usize, amplitude: f32) {
-        (0..3).for_each(|axis| self.fronts.direction[axis][lane] = wave[axis] as f32);
-        self.fronts.curvature[lane] = wave[3] as f32;
-        (self.taps[lane], self.amplitudes[lane]) = (tap as u32, amplitude);
-    }
-}
-
-impl Arrivals {
-    pub fn new(response: &Response, receiver: &Receiver, model: &Model) -> Self {
-        let (Response { models, span, wavenumber, .. }, tones) =
-            (response, &equalised(response, model));
+impl Whitened {
+    pub fn new(channel: &Channel, receiver: &Receiver, model: &Model) -> Self {
+        let tones = channel.equalised(model);
         let power = tones.power() / tones.data.len() as f64;
-        let noise = response.noise.max(model.least_noise * power);
-        let at = DelayModels::nearest(
-            1e-9 * model.scatter_decay * span,
-            noise / (model.scatter * power),
-        );
-        let (echoes, scatter) = (models.echoes(at), noise / models.model(at).floor);
-        let elements = receiver.aperture.elements.iter().map(|own| own.map(|x| x as f32));
-        let found = Self {
-            matched: echoes.matched(tones, power.sqrt() / scatter),
+        let (at, scatter) = channel.delay_model(model.scatter_decay, model.scatter, model);
+        let echoes = channel.models.echoes(at);
+        Self {
+            matched: echoes.matched(&tones, power.sqrt() / scatter),
             echoes,
-            elements: elements.collect(),
-            per_metre: (wavenumber / TAU) as f32,
-            taps_per_metre: span / SPEED_OF_LIGHT * ECHO_STEPS as f64,
+            elements: receiver.aperture.elements.iter().map(|own| own.map(|x| x as f32)).collect(),
+            per_metre: (channel.wavenumber / TAU) as f32,
             unit: (power / scatter) as f32,
-            absence: model.absence as f32,
-            background: Columns::default(),
-            potential: 0.0,
-        };
-        let mut matching = Vec::new();
-        let pursued = found.pursued(receiver, model.most_arrivals as usize);
-        let (mut background, mut rays) = (Columns::default(), Rays::default());
-        for (&(wave, tap), share) in
-            pursued.iter().zip(found.shares(&pursued, receiver, *wavenumber))
-        {
-            let amplitude = (model.clutter * share).sqrt() as f32;
-            (0..LANES).for_each(|lane| rays.set(lane, &wave, tap, amplitude));
-            found.push(&mut background, &rays);
-            matching.push(Rays { amplitudes: [share.sqrt() as f32; LANES], ..rays });
         }
-        let found = Self { background, ..found };
-        let gains = found.gains(&mut Columns::default(), &matching);
-        Self { potential: gains.iter().map(|own| f64::from(own.logs[0])).sum(), ..found }
     }
 
-    pub fn count(&self) -> usize {
-        self.background.taps.len()
+    pub fn arrivals(&self, receiver: &Receiver, most: usize) -> Vec<Arrival> {
+        let found = self.pursued(receiver, most);
+        let shares = self.shares(&found, receiver, f64::from(self.per_metre) * TAU);
+        found
+            .into_iter()
+            .zip(shares)
+            .map(|((wave, tap), share)| Arrival { wave, tap, share })
+            .collect()
     }
 
-    fn matched(&self, tap: usize) -> &[Complex32] {
+    fn at(&self, tap: usize) -> &[Complex32] {
         &self.matched[tap * self.elements.len()..][..self.elements.len()]
     }
 
@@ -124,9 +64,9 @@ impl Arrivals {
         let (waves, size) = (&receiver.grid.waves, self.elements.len());
         let mut steering = vec![Lanes::default(); waves.len().div_ceil(LANES) * size];
         for (tile, waves) in steering.chunks_mut(size).zip(waves.chunks(LANES)) {
-            let mut rays = Rays::default();
-            (0..LANES).for_each(|lane| rays.set(lane, &waves[lane.min(waves.len() - 1)], 0, 1.0));
-            steer_portable(tile, &self.elements, &rays.fronts, self.per_metre);
+            let mut fronts = Fronts::default();
+            (0..LANES).for_each(|lane| fronts.set(lane, waves[lane.min(waves.len() - 1)].as_ref()));
+            steer_portable(tile, &self.elements, &fronts, self.per_metre);
         }
         let taps = Vec::from_iter((0..self.echoes.count).step_by(ECHO_STEPS / ARRIVAL_STEPS));
         let (mut matched, mut left, tiles) = (Vec::new(), Vec::new(), steering.len() / size);
@@ -137,7 +77,7 @@ impl Arrivals {
                 for &tap in &taps {
                     let own = 1.0 + self.unit * size as f32 * self.echoes.row(tap)[tap].re;
                     for tile in steering.chunks(size) {
-                        matched.push(project(tile, self.matched(tap)));
+                        matched.push(project(tile, self.at(tap)));
                         left.extend([own; LANES]);
                     }
                 }
@@ -179,7 +119,6 @@ impl Arrivals {
 
     /// Each arrival's share of the channel's power, by a few steps of expectation and maximisation.
     fn shares(&self, found: &[(Wave, usize)], receiver: &Receiver, wavenumber: f64) -> Vec<f64> {
-        let wide = |z: Complex32| Complex64::new(z.re.into(), z.im.into());
         let steering =
             Vec::from_iter(found.iter().map(|own| receiver.aperture.steering(&own.0, wavenumber)));
         let (count, mut shares) = (found.len(), vec![FIRST_SHARE; found.len()]);
@@ -190,7 +129,7 @@ impl Arrivals {
         let data = DVector::from_fn(count, |k, _| {
             steering[k]
                 .iter()
-                .zip(self.matched(found[k].1))
+                .zip(self.at(found[k].1))
                 .map(|(a, y)| a.conj() * wide(*y))
                 .sum::<Complex64>()
         });
@@ -201,93 +140,6 @@ impl Arrivals {
             shares = (0..count).map(|k| means[k].norm_sqr() + errors[(k, k)].re).collect();
         }
         shares
-    }
-
-    /// Sets one lane to a wave that is so many metres longer than the direct ray.
-    #[inline(always)]
-    pub fn aim(&self, rays: &mut Rays, lane: usize, wave: &Wave, detour: f64, share: f32) {
-        let tap = (detour * self.taps_per_metre + 0.5) as usize;
-        let is_heard = tap < self.echoes.count;
-        rays.set(
-            lane,
-            wave,
-            tap * usize::from(is_heard),
-            if is_heard { share.sqrt() } else { 0.0 },
-        );
-    }
-
-    /// The gains of some sets of rays, the direct one first. `columns` is room to work in, for this
-    /// channel alone.
-    pub fn gains(&self, columns: &mut Columns, rays: &[Rays]) -> Vec<Gains> {
-        let count = self.count();
-        if columns.taps.is_empty() {
-            columns.clone_from(&self.background);
-        }
-        columns.factor.truncate(count);
-        columns.steering.truncate(count * self.elements.len());
-        columns.taps.truncate(count);
-        columns.powers.truncate(count);
-        rays.iter().map(|own| self.push(columns, own)).collect()
-    }
-
-    fn push(&self, columns: &mut Columns, rays: &Rays) -> Gains {
-        vectorised(
-            #[inline(always)]
-            || {
-                let (size, start) = (self.elements.len(), columns.steering.len());
-                columns.steering.resize(start + size, Lanes::default());
-                let (earlier, own) = columns.steering.split_at_mut(start);
-                steer_portable(own, &self.elements, &rays.fronts, self.per_metre);
-                let mut data = Lanes::default();
-                for (element, own) in own.iter_mut().enumerate() {
-                    own.scale(&rays.amplitudes);
-                    let matched =
-                        Lanes::of(|lane| self.matched[rays.taps[lane] as usize * size + element]);
-                    data.add_product(&matched, own);
-                }
-                let rows = rays.taps.map(|tap| tap * self.echoes.count as u32);
-                let table = &self.echoes.overlaps[..];
-                let (mut most, mut arrivals) = ([0.0; LANES], [0u32; LANES]);
-                columns.overlaps.clear();
-                for (column, (other, taps)) in
-                    earlier.chunks_exact(size).zip(&columns.taps).enumerate()
-                {
-                    let (mut beam, mut overlap) = (Lanes::default(), Lanes::default());
-                    own.iter().zip(other).for_each(|(own, other)| beam.add_product(own, other));
-                    let delays = Lanes::of(|lane| table[(rows[lane] + taps[lane]) as usize]);
-                    overlap.add_product(&delays, &beam);
-                    overlap.scale(&[self.unit; LANES]);
-                    columns.overlaps.push(overlap);
-                    if column < self.count() {
-                        for lane in 0..LANES {
-                            let likeness =
-                                overlap.at(lane).norm_sqr() / columns.powers[column][lane];
-                            arrivals[lane] =
-                                if likeness > most[lane] { column as u32 } else { arrivals[lane] };
-                            most[lane] = if likeness > most[lane] { likeness } else { most[lane] };
-                        }
-                    }
-                }
-                let powers = std::array::from_fn(|lane| {
-                    let own = table[(rows[lane] + rays.taps[lane]) as usize].re;
-                    own * self.unit * size as f32 * rays.amplitudes[lane].powi(2)
-                });
-                columns.taps.push(rays.taps);
-                columns.powers.push(powers);
-                let (explained, squares) = columns.factor.push(&columns.overlaps, &powers, &data);
-                let log = |lane: usize| explained[lane] - self.absence * quick_log(squares[lane]);
-                Gains { logs: std::array::from_fn(log), arrivals: arrivals.map(|own| own as u8) }
-            },
-        )
-    }
-
-    /// After `gains`, the share of the channel's power that each ray of the first set holds.
-    pub fn powers(&self, columns: &Columns, rays: &[Rays]) -> Vec<f64> {
-        let weights = columns.factor.weights(0).into_iter().skip(self.count());
-        weights
-            .zip(rays)
-            .map(|(weight, own)| f64::from((weight * own.amplitudes[0]).norm_sqr()))
-            .collect()
     }
 }
 

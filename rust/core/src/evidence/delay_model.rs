@@ -9,7 +9,7 @@ use super::tones::DelayTable;
 use crate::array::Columns;
 use crate::constants::*;
 use crate::kernels::beams::{tiled, Lanes};
-use crate::kernels::complex::cis;
+use crate::kernels::complex::{cis, wide};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
@@ -104,6 +104,26 @@ impl DelayModels {
             .zip(tones)
             .for_each(|(&at, z)| all[at] = Complex32::new(z.re as f32, z.im as f32));
         all
+    }
+
+    /// For each pair of tones, their product times its weight in what a model leaves beside its ray
+    /// at some delay.
+    pub fn form<'a>(
+        &'a self,
+        model: [usize; 2],
+        products: &'a Layered,
+        delay: f64,
+    ) -> impl Iterator<Item = (usize, usize, Complex64)> + 'a {
+        let (advance, cells, rest) = (self.advance(delay), &self.cells, &self.model(model).rest);
+        self.lags.pairs.iter().map(
+            #[inline(always)]
+            move |pair| {
+                let [f, g, layer, lane] =
+                    [pair[0] as usize, pair[1] as usize, pair[2] as usize, pair[3] as usize];
+                let z = wide(rest[layer].at(lane) * products[layer].at(lane).conj());
+                (f, g, z * advance[cells[f] - cells[g]].conj())
+            },
+        )
     }
 
     /// The model with about this decay and floor.

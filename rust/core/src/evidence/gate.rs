@@ -1,9 +1,7 @@
 //! The delay gate: the best linear estimate of the direct ray under the likeliest delay model.
 
 use super::delay_model::DelayModels;
-use super::lags::Layered;
 use super::onset::{Onset, Search};
-use super::response::Correction;
 use super::samples::wavenumber;
 use crate::array::{
     highest,
@@ -13,7 +11,6 @@ use crate::array::{
 use crate::constants::*;
 use crate::kernels::beams::{accumulate, Form, LANES};
 use num_complex::Complex64;
-use std::sync::Arc;
 
 /// Powers at one element: the noise and the scatter that passed the gate, and all the scatter.
 #[derive(Clone, Copy, Default)]
@@ -45,17 +42,6 @@ pub struct Gated {
     pub white: f64,
     /// The power of the noise in each tone.
     pub noise: f64,
-}
-
-/// A whole channel from the gate's onset on, with a column of tones for each element.
-pub struct Response {
-    pub tones: Columns,
-    /// The power of the noise in each of those.
-    pub noise: f64,
-    pub(super) models: Arc<DelayModels>,
-    /// Hertz from its first tone to its last, and the wavenumber between them.
-    pub span: f64,
-    pub wavenumber: f64,
 }
 
 /// The steering vector of a snapshot's strongest beam.
@@ -97,7 +83,7 @@ pub fn gate(
     // A response that is lost in the noise cannot be learned.
     let shows = model.ripple.powi(2) > SIGNIFICANCE * onset.scale * models.model(onset.model).floor;
     for _ in 0..EQUALISING_ROUNDS * usize::from(shows) {
-        let form = form(models, &products, onset.model, onset.delay);
+        let form = models.form(onset.model, &products, onset.delay);
         let found = models.shapes.correction(form, onset.scale, model.ripple, channel.count());
         let Some(correction) = found.filter(|own| own.promise > SIGNIFICANCE) else { break };
         let level = channel.times(&correction.factors);
@@ -119,48 +105,6 @@ pub fn gate(
     let levels = Levels { noise, leakage, diffuse };
     let (white, noise) = (length * unit / samples, onset.scale * own.floor);
     Gated { snapshot, levels, onset: onset.delay - lead, structure, white, noise }
-}
-
-/// For each pair of tones, their product times their weight in what a model leaves beside its ray.
-fn form<'a>(
-    models: &'a DelayModels,
-    products: &'a Layered,
-    model: [usize; 2],
-    delay: f64,
-) -> impl Iterator<Item = (usize, usize, Complex64)> + 'a {
-    let (advance, cells, rest) = (models.advance(delay), &models.cells, &models.model(model).rest);
-    models.lags.pairs.iter().map(move |pair| {
-        let [f, g, layer, lane] = pair.map(usize::from);
-        let z = rest[layer].at(lane) * products[layer].at(lane).conj();
-        (f, g, Complex64::new(z.re.into(), z.im.into()) * advance[cells[f] - cells[g]].conj())
-    })
-}
-
-/// A gated channel without its receiver's ripple, and from the onset on that is then likeliest.
-///
-/// The gate takes much of the ripple for an early onset. That does a direction little harm, but
-/// echoes are timed from the onset. So here the two are sought together.
-pub fn equalised(response: &Response, model: &Model) -> Columns {
-    let Response { tones, models, span, .. } = response;
-    let (power, products) =
-        (tones.power() / tones.data.len() as f64, Search::new(models, tones, 0.0).products);
-    let noise = response.noise.max(model.least_noise * power);
-    let at = DelayModels::nearest(
-        1e-9 * model.onset_decay * span,
-        noise / (model.onset_scatter * power),
-    );
-    let tried = |delay: f64| {
-        let (form, scale) = (form(models, &products, at, delay), noise / models.model(at).floor);
-        Some((delay, models.shapes.correction(form, scale, model.wall_ripple, tones.count())?))
-    };
-    let lower = |a: &(f64, Correction), b: &(f64, Correction)| a.1.left.total_cmp(&b.1.left);
-    let steps = ONSET_TRIALS.map(|step| f64::from(step) * TAP_STEP);
-    let Some(mut best) = steps.filter_map(tried).min_by(lower) else { return tones.clone() };
-    for step in [2.0, 4.0, 8.0].map(|parts| TAP_STEP / parts) {
-        let near = [best.0 - step, best.0 + step].into_iter().filter_map(tried);
-        best = near.fold(best, |best, own| std::cmp::min_by(best, own, lower));
-    }
-    models.advanced(&tones.times(&best.1.factors), best.0)
 }
 
 /// A gate's gain for a ray ahead of the onset.

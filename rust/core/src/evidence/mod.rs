@@ -2,11 +2,13 @@
 //!
 //! Samples become `snapshots`, through the delay `gate` where there are subcarriers. Paths fitted
 //! to those get their errors from `error_model`, and `separation` shares them among several
-//! sources. A locator's `angles` stand in for all of that.
+//! sources. A locator's `angles` stand in for all of that. With a plan, `ray_model` weighs the
+//! reflections that a place predicts in a whole `channel`.
 
 mod angles;
-pub mod arrivals;
+mod arrivals;
 mod bursts;
+mod channel;
 mod condition;
 mod delay_model;
 pub mod detection;
@@ -19,6 +21,7 @@ mod mixture;
 mod onset;
 mod packets;
 mod peak;
+pub mod ray_model;
 mod receiver;
 mod response;
 mod samples;

@@ -1,8 +1,9 @@
 //! The front end: one array's samples, cut down to snapshots that bear on the direct path.
 
 use super::bursts::loud_packets;
+use super::channel::Channel;
 use super::delay_model::DelayModels;
-use super::gate::{gate, Gated, Levels, Response};
+use super::gate::{gate, Gated, Levels};
 use super::packets::{channels, Packet};
 use super::receiver::Receiver;
 use super::samples::{wavenumber, Samples};
@@ -47,7 +48,7 @@ pub struct Snapshots {
     pub ungated: Vec<Band>,
     pub tones: Vec<f64>,
     /// The first band's channels, that with the most packets first.
-    pub responses: Vec<Response>,
+    pub channels: Vec<Channel>,
     /// For a test against white noise: it would put `power` into `samples` values, and the delay
     /// model is likelier than it by `structure`, with so many delays tried.
     pub power: f64,
@@ -128,7 +129,7 @@ impl Snapshots {
                 let (band, power) = (found.ungated.len(), channel.power);
                 if band == 0 {
                     let (tones, models, wavenumber) = (unit, Arc::clone(&models), number);
-                    found.responses.push(Response { tones, noise, models, span, wavenumber });
+                    found.channels.push(Channel { tones, noise, models, span, wavenumber });
                 }
                 let (values, levels) = (snapshot, Levels::default().plus(levels, weight));
                 found.singles.push(Snapshot { values, band, subband: 0, members, power, levels });

@@ -237,12 +237,15 @@ impl<'a> Frame<'a> {
                 return Source::near(likelihood, map, candidate, request.refine);
             };
             let held = reflections.of_source(candidate, &support[self.site.poses.len()..]);
-            let channels = Vec::from_iter(held.iter().map(|own| own.channel));
-            let posterior = Mirrored::new(likelihood, map, &channels);
+            let links = Vec::from_iter(held.iter().map(|own| own.link));
+            let posterior = Mirrored::new(likelihood, map, &links);
             let found = posterior.source(map.points[candidate], request.refine);
-            let fit = PlanFit { places: posterior.places(CHECKED_PLACES), channels };
+            let fit = PlanFit { places: posterior.places(CHECKED_PLACES), links };
             Source {
-                paths: held.iter().flat_map(|own| own.paths(&found.point)).collect(),
+                paths: held
+                    .iter()
+                    .flat_map(|own| own.link.paths(&found.point, &own.is_taken))
+                    .collect(),
                 misfit: (request.walls == Walls::Checked).then(|| fit.misfit()),
                 ..found
             }

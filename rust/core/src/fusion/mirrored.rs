@@ -4,10 +4,10 @@
 //! the heaviest are halved until none has much of the mass.
 
 use super::likelihood::Likelihood;
+use super::link::Link;
 use super::objective::Map;
 use super::posterior::{inverse, Posterior};
 use super::refinement::Local;
-use super::reflections::Channel;
 use super::source::Source;
 use super::space::Point;
 use crate::constants::*;
@@ -24,7 +24,7 @@ struct Cell {
 
 pub struct Mirrored<'a> {
     likelihood: &'a Likelihood<'a>,
-    channels: &'a [&'a Channel<'a>],
+    links: &'a [&'a Link<'a>],
     /// The heaviest first. Their masses add up to 1.
     cells: Vec<Cell>,
 }
@@ -35,14 +35,14 @@ pub fn plan_error(precision: &Matrix3<f64>, model: &Model) -> Matrix3<f64> {
 }
 
 impl<'a> Mirrored<'a> {
-    pub fn new(likelihood: &'a Likelihood, map: &Map, channels: &'a [&'a Channel<'a>]) -> Self {
+    pub fn new(likelihood: &'a Likelihood, map: &Map, links: &'a [&'a Link<'a>]) -> Self {
         let cell = |(at, (&point, value)): (usize, (&Point, &f64))| {
-            let reflected: f32 = channels.iter().map(|own| own.logs[at]).sum();
+            let reflected: f32 = links.iter().map(|own| own.logs[at]).sum();
             let log = f64::from(reflected) + (value + 1e-300).ln() + map.surface.offset;
             Cell { point, size: 1.0, log }
         };
         let cells = map.points.iter().zip(&map.surface.values).enumerate().map(cell).collect();
-        let mut found = Self { likelihood, channels, cells };
+        let mut found = Self { likelihood, links, cells };
         for least in HALVED_MASSES {
             let total = found.settle();
             let heavy =
@@ -84,7 +84,7 @@ impl<'a> Mirrored<'a> {
             }
         }
         let trials = Vec::from_iter(cells.iter().map(|own| (own.point, None)));
-        for logs in self.channels.iter().map(|own| own.log_likelihood(&trials)) {
+        for logs in self.links.iter().map(|own| own.log_likelihood(&trials)) {
             cells.iter_mut().zip(logs).for_each(|(own, log)| own.log += log);
         }
         cells

@@ -1,18 +1,19 @@
 //! Whether a source's reflections fit the plan, and what they say of changes to it.
 
 use super::likelihood::Likelihood;
+use super::link::{Change, Link};
 use super::mirrored::Mirrored;
 use super::objective::Map;
-use super::reflections::{Change, Channel, Reflections};
+use super::reflections::Reflections;
 use super::space::Point;
 use super::warnings::Warning;
 use crate::constants::*;
 use crate::kernels::logs::log_sum;
 use std::collections::BTreeMap;
 
-/// A source's channels, and some places that stand for its posterior, the likeliest first.
+/// A source's links, and some places that stand for its posterior, the likeliest first.
 pub struct PlanFit<'a> {
-    pub channels: Vec<&'a Channel<'a>>,
+    pub links: Vec<&'a Link<'a>>,
     pub places: Vec<Point>,
 }
 
@@ -21,9 +22,9 @@ pub struct PlanFit<'a> {
 pub struct Misfit {
     /// The log of the odds that the walls stand elsewhere nearby, each taken by itself.
     pub moved: f64,
-    /// The share of what the arrivals could gain that the routes do, and the channels that say so.
+    /// The share of what the arrivals could gain that the routes do, and the links that say so.
     pub explained: f64,
-    pub channels: usize,
+    pub links: usize,
     /// An array that the plan puts outside.
     pub outside: Option<usize>,
     /// The wall that gains the most by moving, with that gain and its shift.
@@ -33,7 +34,7 @@ pub struct Misfit {
 impl Misfit {
     /// The log of the likelihood of a wrong plan over that of a right one.
     pub fn odds(&self, model: &Model) -> f64 {
-        let lack = (model.usual_explained - self.explained) * (self.channels as f64).sqrt();
+        let lack = (model.usual_explained - self.explained) * (self.links as f64).sqrt();
         let outside = f64::from(self.outside.is_some()) * OUTSIDE_ODDS;
         model.per_moved * self.moved + model.per_unexplained * lack + outside
     }
@@ -57,15 +58,15 @@ impl<'a> PlanFit<'a> {
         reflections: &'a Reflections,
         count: usize,
     ) -> Self {
-        let channels = Vec::from_iter(&reflections.channels);
-        Self { places: Mirrored::new(likelihood, map, &channels).places(count), channels }
+        let links = Vec::from_iter(&reflections.links);
+        Self { places: Mirrored::new(likelihood, map, &links).places(count), links }
     }
 
     /// The walls that the routes meet, with the share of the power in those routes.
     fn walls(&self) -> BTreeMap<usize, f32> {
         let mut shares = BTreeMap::new();
         for place in &self.places {
-            let met = self.channels.iter().flat_map(|own| own.walls(place));
+            let met = self.links.iter().flat_map(|own| own.walls(place));
             met.for_each(|(wall, share)| *shares.entry(wall).or_default() += share);
         }
         shares
@@ -82,7 +83,7 @@ impl<'a> PlanFit<'a> {
         let trials =
             Vec::from_iter(places.iter().flat_map(|at| felt.iter().map(|&own| (at[0], own))));
         let mut logs = vec![0.0; trials.len()];
-        for own in &self.channels {
+        for own in &self.links {
             logs.iter_mut().zip(own.log_likelihood(&trials)).for_each(|(sum, log)| *sum += log);
         }
         let shares = Vec::from_iter(
@@ -119,14 +120,14 @@ impl<'a> PlanFit<'a> {
         let each = gains.iter().zip(&changes).filter(|own| own.1.shift.abs() > WALL_SHIFTS[0]);
         let worst =
             each.max_by(|a, b| a.0.total_cmp(b.0)).map(|(gain, own)| (*gain, own.wall, own.shift));
-        let explained = self.channels.iter().map(|own| own.explained(&self.places[0]));
+        let explained = self.links.iter().map(|own| own.explained(&self.places[0]));
         let [gained, possible] =
             explained.fold([0.0, 1e-9], |sum, own| [sum[0] + own[0], sum[1] + own[1]]);
-        let outside = self.channels.iter().find(|own| own.images().is_outside(&self.places[0]));
+        let outside = self.links.iter().find(|own| own.images().is_outside(&self.places[0]));
         Misfit {
             moved: gains.chunks(2 * WALL_SHIFTS.len()).map(of_wall).sum(),
             explained: (gained / possible).clamp(0.0, 1.0),
-            channels: self.channels.len(),
+            links: self.links.len(),
             outside: outside.map(|own| own.array),
             worst: worst.unwrap_or_default(),
         }

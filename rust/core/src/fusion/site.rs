@@ -1,6 +1,6 @@
 //! What depends on the site alone: its arrays, and the space that a source is sought in.
 
-use super::reflections::Mirrors;
+use super::link::Mirrors;
 use super::space::{Point, Rays, Space};
 use crate::constants::Model;
 use crate::error::{ensure_finite, Error, Result};

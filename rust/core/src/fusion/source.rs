@@ -1,11 +1,11 @@
 //! One source's answer: its place, its error bar, its rivals, and what each array makes of it.
 
 use super::likelihood::Likelihood;
+use super::link::Path;
 use super::objective::Map;
 use super::plan_fit::Misfit;
 use super::posterior::Posterior;
 use super::refinement::Local;
-use super::reflections::Path;
 use super::space::Point;
 use super::warnings::Warning;
 use crate::array::manifold::inner;

@@ -57,7 +57,7 @@ impl Frame<'_> {
     fn deaf_to_walls(&self) -> Option<Warning> {
         self.site.mirrors.as_ref()?;
         let arrays = || 0..self.snapshots.len();
-        let span = |at: usize| self.snapshots[at].responses.first().map_or(0.0, |own| own.span);
+        let span = |at: usize| self.snapshots[at].channels.first().map_or(0.0, |own| own.span);
         let heard = arrays().filter(|&at| hears_walls(self.site, &self.snapshots, at));
         let (kind, span) =
             match (heard.map(span).reduce(f64::max), arrays().map(span).fold(0.0, f64::max)) {

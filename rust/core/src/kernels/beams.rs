@@ -67,6 +67,15 @@ pub struct Fronts {
     pub curvature: [f32; LANES],
 }
 
+impl Fronts {
+    /// From a direction and a curvature.
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, front: &[f64; 4]) {
+        (0..3).for_each(|axis| self.direction[axis][lane] = front[axis] as f32);
+        self.curvature[lane] = front[3] as f32;
+    }
+}
+
 /// Each element's response to the wavefronts, given its position and `1 / wavelength`.
 pub fn steer(tile: &mut [Lanes], elements: &[[f32; 3]], fronts: &Fronts, per_metre: f32) {
     vectorised(

@@ -1,7 +1,7 @@
 //! Small products of complex matrices in double precision.
 
 use super::vectorised;
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 use std::f64::consts::TAU;
 
 /// `exp(j phase)` to 1e-14 and the rounding of the phase, without a branch.
@@ -16,6 +16,11 @@ pub fn cis(phase: f64) -> Complex64 {
     };
     let root = Complex64::new(series(1), quarter * series(2));
     (root * root) * (root * root)
+}
+
+#[inline(always)]
+pub fn wide(z: Complex32) -> Complex64 {
+    Complex64::new(z.re.into(), z.im.into())
 }
 
 /// Adds `sum_k weights[k] * columns[k]` to `out`. The columns lie end to end, `stride` apart.

@@ -239,3 +239,73 @@ impl Images {
         (surfaces, points)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ring(corners: &[[f64; 2]]) -> Arc<Plan> {
+        let wall = |at: usize| Wall::new([corners[at], corners[(at + 1) % corners.len()]], 1.0);
+        Plan { walls: (0..corners.len()).map(wall).collect(), levels: [Some(0.0), Some(3.0)] }
+            .into()
+    }
+
+    fn all_routes(images: &Images, source: &Point) -> Vec<Route> {
+        images.routes(source, |_, _| true, &Model { most_routes: 1e4, ..Model::default() })
+    }
+
+    #[test]
+    fn a_box_has_each_image_of_the_lattice_once() {
+        let (centre, source) = (Point::new(1.0, 2.0, 1.0), Point::new(6.3, 3.9, 1.0));
+        let images = Images::new(&ring(&[[0.0, 0.0], [8.0, 0.0], [8.0, 5.0], [0.0, 5.0]]), &centre);
+        let routes = all_routes(&images, &source);
+        let flat = routes.iter().filter(|own| own.level.is_none());
+        let rays = Vec::from_iter(flat.map(|own| images.ray(own, &source, None) + centre));
+        let along = |cell: i32, side: f64, own: f64| {
+            f64::from(cell) * side + if cell % 2 == 0 { own } else { side - own }
+        };
+        let cells = (-3..=3i32).flat_map(|i| (i.abs() - 3..=3 - i.abs()).map(move |j| (i, j)));
+        assert_eq!(rays.len(), cells.clone().count());
+        for (i, j) in cells {
+            let image = Point::new(along(i, 8.0, source.x), along(j, 5.0, source.y), 1.0);
+            assert!(rays.iter().any(|own| (own - image).norm() < 1e-9), "{i}, {j}");
+        }
+    }
+
+    #[test]
+    fn a_moved_wall_gives_the_rays_of_a_plan_drawn_so() {
+        let (centre, source) = (Point::new(1.0, 2.0, 2.2), Point::new(5.3, 3.4, 1.0));
+        let [drawn, moved] = [0.0, 0.01]
+            .map(|y| Images::new(&ring(&[[0.0, y], [9.0, y], [9.0, 6.0], [0.0, 4.0]]), &centre));
+        let known = all_routes(&moved, &source);
+        for route in all_routes(&drawn, &source) {
+            let ray = drawn.ray(&route, &source, Some((0, 0.01)));
+            assert!(known.iter().any(|own| (moved.ray(own, &source, None) - ray).norm() < 1e-9));
+        }
+    }
+
+    #[test]
+    fn traced_paths_are_as_long_as_their_rays_and_meet_their_surfaces() {
+        let plan = ring(&[[0.0, 0.0], [9.0, 1.0], [8.0, 4.0], [4.0, 4.0], [4.0, 8.0], [-1.0, 7.0]]);
+        let (centre, source) = (Point::new(1.0, 6.0, 2.4), Point::new(7.0, 2.0, 0.9));
+        let images = Images::new(&plan, &centre);
+        let routes = all_routes(&images, &source);
+        assert!(routes.len() > 30);
+        for route in routes {
+            let (surfaces, points) = images.traced(&route, &source);
+            let length: f64 = points.windows(2).map(|own| (own[1] - own[0]).norm()).sum();
+            assert!((length - images.ray(&route, &source, None).norm()).abs() < 1e-9);
+            assert!(
+                (points[0] - source).norm() + (points[points.len() - 1] - centre).norm() < 1e-9
+            );
+            for (surface, point) in surfaces.iter().zip(&points[1..]) {
+                let gap = match *surface {
+                    Surface::Wall(at) => plan.walls[at].distance(&point.xy()),
+                    Surface::Floor => point.z,
+                    Surface::Ceiling => point.z - 3.0,
+                };
+                assert!(gap.abs() < 1e-9);
+            }
+        }
+    }
+}
