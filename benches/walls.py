@@ -34,7 +34,12 @@ from caim.tables import markdown_table
 
 # The fit sees these ray-traced rooms, the office's even points, and seeds of its own.
 FITTED_ROOMS, FIT_SEED, SEED = ("office2", "ell"), 5, 11
+# Run these in turn, and write the values of each to constants.rs before the next.
+STAGES = ("fixes", "misfit", "error-bars", "tracks")
+# Metres below which a smaller error gains little.
+LEAST_ERROR = 0.07
 OF_MISFIT = ("per_moved", "per_unexplained", "usual_explained", "plan_trust")
+OF_ERROR_BARS = ("wall_error_bar", "plan_error", "ray_worth", "wrong_error")
 OF_TRACKS = ("tracked_weight", "tracked_error")
 # The share of frames with a right plan that may fall back to the direct rays.
 FALSE_FALLBACKS = 0.04
@@ -314,13 +319,14 @@ def fitted_scenes(rooms: Rooms) -> Sets:
     }
 
 
-def loss(how: Any, sets: Sets, values: dict[str, float]) -> float:
-    """With no fallback, which has a fit of its own."""
-    SHARED_SITES.change_model(values | {"plan_trust": 1e3})
+def log_error(score: Score) -> float:
+    return float(np.mean(np.log(score.errors + LEAST_ERROR)))
+
+
+def loss(of: Callable[[Score], float], how: Any, sets: Sets, values: dict[str, float]) -> float:
+    SHARED_SITES.change_model(values)
     found = [own[0] for own in scores(how, sets).values()]
-    return float(
-        np.average([own.loss() for own in found], weights=[len(own.errors) for own in found])
-    )
+    return float(np.average([*map(of, found)], weights=[len(own.errors) for own in found]))
 
 
 def fit_misfit(rooms: Rooms) -> dict[str, float]:
@@ -342,7 +348,7 @@ def fit_misfit(rooms: Rooms) -> dict[str, float]:
         parts = odds(values, right), -odds(values, np.vstack(others))
         return sum(np.logaddexp(0, own).mean() for own in parts)
 
-    best = minimize(cost, [0.2, 5, 0.4]).x
+    best = minimize(cost, [0.6, 5, 0.4]).x
     trust = np.quantile(odds(best, right), 1 - FALSE_FALLBACKS)
     return {name: float(f"{own:.2g}") for name, own in zip(OF_MISFIT, [*best, trust], strict=True)}
 
@@ -352,9 +358,16 @@ def fit(rooms: Rooms, stage: str) -> dict[str, float]:
     if stage == "misfit":
         return fit_misfit(rooms)
     if stage == "tracks":
-        return improved(values, list(OF_TRACKS), partial(loss, tracked, rooms.walks(Setup(), 4)))
-    names = [name for name in values if name not in OF_MISFIT + OF_TRACKS]
-    return improved(values, names, partial(loss, located, fitted_scenes(rooms)))
+        walks = rooms.walks(Setup(), 4)
+        return improved(values, list(OF_TRACKS), partial(loss, Score.loss, tracked, walks))
+    scenes = fitted_scenes(rooms)
+    if stage == "error-bars":
+        return improved(values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes))
+    names = [name for name in values if name not in OF_MISFIT + OF_ERROR_BARS + OF_TRACKS]
+    # With no fallback, which has a fit of its own.
+    trusting = values | {"plan_trust": 1e3}
+    found = improved(trusting, names, partial(loss, log_error, located, scenes), (1.6, 1.3))
+    return {name: found[name] for name in names}
 
 
 def main() -> None:
@@ -364,7 +377,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
-    parser.add_argument("--fit", nargs="+", choices=["fixes", "misfit", "tracks"], default=[])
+    parser.add_argument("--fit", nargs="+", choices=STAGES, default=[])
     parser.add_argument("--traced", type=Path)
     parser.add_argument("--data", type=Path, default=SHARED_DATA)
     arguments = parser.parse_args()

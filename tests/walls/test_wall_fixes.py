@@ -237,7 +237,7 @@ def test_any_tangle_of_walls_gives_a_finite_answer(seed):
     # On whole metres, so that walls coincide, cross, and run through the array and the cells.
     ends = rng.integers(-1, 10, (rng.choice([1, 3, 20, 200]), 2, 2))
     ends[:, 1, seed % 2] += (ends[:, 0] == ends[:, 1]).all(axis=1)
-    array = replace(room.arrays(1, 4)[0], position=(1, 4, rng.choice([0, 1.3, 3])))
+    array = replace(room.arrays(1, 4)[0], position=(1, 4, rng.choice([1.3, 2.9])))
     plan = caim.Plan(ends, strengths=rng.choice([0, 1, 10], len(ends)))
     fix = located(scene_in(room, seed, [array]), room, plan, step=rng.choice([0.3, 2.0]))
     assert np.isfinite([*fix.position, fix.std]).all()

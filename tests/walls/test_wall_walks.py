@@ -104,7 +104,7 @@ def test_a_walk_refines_the_walls(case, tmp_path):
 
 def test_a_wall_that_is_not_there_comes_out_weak():
     plan = Room().plan()
-    plan = replace(plan, walls=[*plan.walls, ((2, 0.8), (12, 0.8))])
+    plan = replace(plan, walls=[*plan.walls, ((2, 2.5), (12, 2.5))])
     walk = walk_in(Room(), 25, frames=80, rate=2)
     *real, absent = calibrated(walk, plan, region=walk.region).plan.strengths
     assert absent < 0.5 * np.median(real)

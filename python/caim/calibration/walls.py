@@ -19,9 +19,12 @@ ROUNDS = ((5, 0.3), (3, 0.25), (3, 0.15), (2, 0.1), (2, 0.1), (2, 0.06), (2, 0.0
 # The factors on a wall's strength that are tried, once those steps are so short.
 FACTORS, SETTLED = (0.5, 1.0, 2.0), 0.15
 # The routes from each place. Those that a fix leaves out for speed would draw the walls outwards.
-MOST_ROUTES = 32
+MOST_ROUTES = 32.0
 # The priors: metres rms of a wall's shift, and the deviation of its strength's logarithm.
 SHIFT_SPREAD, STRENGTH_SPREAD = 0.3, 0.4
+# Fixed furniture misleads many captures alike. So a walk tells a wall to so many metres rms, and
+# its strength as well as so many captures that had nothing in common.
+WALK_ERROR, INDEPENDENT_CAPTURES = 0.11, 20
 # The odds of captures that say nothing of a wall, as where furniture hides it.
 SILENT = 0.3
 # The most captures that are used, and the places that stand for the source in each.
@@ -45,6 +48,7 @@ class WallWalk:
                 f"the walls are not refined: {count} capture(s) resolve their reflections; record "
                 "a hundred or so along a walk, with subcarriers over 40 MHz or more"
             ]
+        worth = min(INDEPENDENT_CAPTURES / count, 1)
         plan, shifts, logs = stated, *np.zeros((2, len(stated.walls)))
         for steps, step in ROUNDS:
             tried = step * np.arange(-steps, steps + 1)
@@ -53,9 +57,13 @@ class WallWalk:
             shifts += _best(tried, _pooled(moved), shifts, SHIFT_SPREAD)
             # A misplaced wall looks weak.
             if step <= SETTLED:
-                logs += _best(np.log(FACTORS), _pooled(scaled), logs, STRENGTH_SPREAD)
+                logs += _best(np.log(FACTORS), _pooled(scaled) * worth, logs, STRENGTH_SPREAD)
             strengths = (np.exp(logs) * (stated.strengths or 1)).clip(0, 10).round(2)
             plan = replace(stated.moved(shifts), strengths=strengths.tolist())
+        # A plan that is nearly right is worth as much as the walk.
+        variances = (shifts**2 + np.mean(shifts**2)) / 2
+        shifts *= variances / (variances + WALK_ERROR**2)
+        plan = replace(stated.moved(shifts), strengths=plan.strengths)
         if np.mean(own._misfits(plan)) > 0:
             return None, [
                 "the walls are not refined: the reflections do not fit the plan, even with its "

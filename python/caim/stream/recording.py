@@ -94,7 +94,7 @@ class Recording:
         """With the calibration's walls, if they are the site's own, refined."""
         if self.plan is None or self.calibration is None or not (refined := self.calibration.plan):
             return self
-        if (stated := self.calibration.stated_plan) and stated.walls == self.plan.walls:
+        if self.plan.walls in (refined.walls, (self.calibration.stated_plan or refined).walls):
             return replace(
                 self, plan=replace(self.plan, walls=refined.walls, strengths=refined.strengths)
             )

@@ -69,7 +69,7 @@ model! {
     /// channel, and the cells across a ray that are scanned for one source. They set the cost.
     most_routes = 16.0,
     most_arrivals = 14.0,
-    scanned_width = 7.0,
+    scanned_width = 6.0,
 
     // Stage: one. Fitted.
 
@@ -248,11 +248,13 @@ model! {
     /// counts so many times for this.
     plan_error = 0.21,
     ray_worth = 2.9,
+    /// The same for a plan that is wrong.
+    wrong_error = 0.7,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
     /// share of the arrivals that it explains less than usual.
-    per_moved = 0.25,
-    per_unexplained = 9.0,
-    usual_explained = 0.41,
+    per_moved = 0.7,
+    per_unexplained = 6.0,
+    usual_explained = 0.45,
     /// The log-odds above which one frame's answer leaves the plan out.
     plan_trust = 1.3,
     /// The factor on a frame's log-likelihood of its routes in a track, where errors last.
@@ -664,15 +666,15 @@ pub const LATEST_ECHO: f64 = 16.0;
 pub const ECHO_STEPS: usize = 24;
 pub const ARRIVAL_STEPS: usize = 4;
 /// The taps after the gate's onset at which it is tried again.
-pub const ONSET_TRIALS: std::ops::RangeInclusive<i32> = -1..=5;
+pub const ONSET_TRIALS: std::ops::RangeInclusive<i32> = -1..=4;
 /// An arrival's share of the power at the start of its fit, and the steps of that fit.
 pub const FIRST_SHARE: f64 = 0.1;
 pub const SHARE_STEPS: usize = 3;
 /// The log-likelihood that the direct rays of a scanned cell may lack.
-pub const SCAN_MARGIN: f64 = 10.0;
+pub const SCAN_MARGIN: f64 = 8.0;
 /// In each round, the share of the posterior above which a cell is halved, and the most cells.
-pub const HALVED_MASSES: [f64; 4] = [0.002, 0.03, 0.04, 0.05];
-pub const MOST_HALVED: usize = 32;
+pub const HALVED_MASSES: [f64; 4] = [0.005, 0.05, 0.08, 0.1];
+pub const MOST_HALVED: usize = 24;
 /// Metres round its centre that belong to a mode.
 pub const MODE_RADIUS: f64 = 1.0;
 /// The metres by which walls are moved to check a plan, and the odds of the least against none.
@@ -680,7 +682,7 @@ pub const WALL_SHIFTS: [f64; 5] = [0.25, 0.55, 0.85, 1.15, 1.45];
 pub const NEAR_SHIFT_ODDS: f64 = 0.37;
 /// The most walls and the places of the source that are tried for that.
 pub const MOST_CHECKED_WALLS: usize = 6;
-pub const CHECKED_PLACES: usize = 5;
+pub const CHECKED_PLACES: usize = 3;
 /// The log-odds of a wrong plan if it puts an array outside, and the gain at which a wall is named.
 pub const OUTSIDE_ODDS: f64 = 3.0;
 pub const NAMED_WALL: f64 = 4.0;
@@ -689,10 +691,12 @@ pub const NAMED_WALL: f64 = 4.0;
 pub const CHECK_SPACING: f64 = 0.7;
 pub const TRACK_TRUST: f64 = 2.0;
 pub const REMEMBERED_CHECKS: f64 = 60.0;
-/// The metres that a source must move for its reflections to be news, and the log-likelihood within
-/// which they choose no mode until then.
+/// Reflections are news once the source has moved so many metres, and the amplitudes of so many tones
+/// have changed by this share of their power. Until then they choose no mode within some log-likelihood.
 pub const FRESH_ECHOES: f64 = 0.1;
-pub const STALE_MARGIN: f64 = 2.0;
+pub const FADING_TONES: usize = 128;
+pub const FRESH_FADING: f64 = 0.01;
+pub const STALE_MARGIN: f64 = 3.0;
 /// The log-likelihood that a listed path must gain.
 pub const LEAST_PATH_GAIN: f64 = 0.5;
 

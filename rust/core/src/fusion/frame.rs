@@ -239,16 +239,11 @@ impl<'a> Frame<'a> {
             let held = reflections.of_source(candidate, &support[self.site.poses.len()..]);
             let links = Vec::from_iter(held.iter().map(|own| own.link));
             let posterior = Mirrored::new(likelihood, map, &links);
-            let found = posterior.source(map.points[candidate], request.refine);
-            let fit = PlanFit { places: posterior.places(CHECKED_PLACES), links };
-            Source {
-                paths: held
-                    .iter()
-                    .flat_map(|own| own.link.paths(&found.point, &own.is_taken))
-                    .collect(),
-                misfit: (request.walls == Walls::Checked).then(|| fit.misfit()),
-                ..found
-            }
+            let fit = PlanFit { places: posterior.places(CHECKED_PLACES), links: links.clone() };
+            let misfit = (request.walls == Walls::Checked).then(|| fit.misfit());
+            let found = posterior.source(map.points[candidate], request.refine, misfit);
+            let paths = held.iter().flat_map(|own| own.link.paths(&found.point, &own.is_taken));
+            Source { paths: paths.collect(), ..found }
         };
         let source = |index: usize| {
             if arrays.is_empty() {

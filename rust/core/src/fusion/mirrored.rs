@@ -1,4 +1,4 @@
-//! One source's answer where reflections count, and whether they fit the plan.
+//! One source's answer where reflections count.
 //!
 //! Their likelihood has many modes and no slope to climb. So the posterior is held in cells, of which
 //! the heaviest are halved until none has much of the mass.
@@ -6,6 +6,7 @@
 use super::likelihood::Likelihood;
 use super::link::Link;
 use super::objective::Map;
+use super::plan_fit::Misfit;
 use super::posterior::{inverse, Posterior};
 use super::refinement::Local;
 use super::source::Source;
@@ -29,9 +30,11 @@ pub struct Mirrored<'a> {
     cells: Vec<Cell>,
 }
 
-/// The covariance that errors of the plan leave, where direct rays have some precision.
-pub fn plan_error(precision: &Matrix3<f64>, model: &Model) -> Matrix3<f64> {
-    inverse(&(precision * model.ray_worth + Matrix3::identity() / model.plan_error.powi(2)))
+/// The covariance that errors of the plan leave, where direct rays have some precision, and the plan
+/// is wrong with some chance.
+pub fn plan_error(precision: &Matrix3<f64>, wrong: f64, model: &Model) -> Matrix3<f64> {
+    let variance = model.plan_error.powi(2) + wrong * model.wrong_error.powi(2);
+    inverse(&(precision * model.ray_worth + Matrix3::identity() / variance))
 }
 
 impl<'a> Mirrored<'a> {
@@ -91,7 +94,7 @@ impl<'a> Mirrored<'a> {
     }
 
     /// The source in the mode of a candidate. Without `refine` it stays on the candidate.
-    pub fn source(&self, candidate: Point, refine: bool) -> Source {
+    pub fn source(&self, candidate: Point, refine: bool, misfit: Option<Misfit>) -> Source {
         let (site, free) = (self.likelihood.site, self.likelihood.site.space.free());
         let blurred = self.likelihood.blurred(self.likelihood.usual_mounting(), |_| 0.0);
         let round = |point: Point| {
@@ -101,13 +104,17 @@ impl<'a> Mirrored<'a> {
         let point = (0..2 * usize::from(refine)).fold(candidate, |point, _| round(point).centre());
         let posterior = round(point);
         let mask = Point::from_fn(|axis, _| f64::from(free.contains(&axis)));
-        let lasting = plan_error(&posterior.mode.precision, &site.model)
+        let doubt =
+            |own: Misfit| 1.0 / (1.0 + (site.model.plan_trust - own.odds(&site.model)).exp());
+        let wrong = misfit.map_or(0.0, doubt);
+        let lasting = plan_error(&posterior.mode.precision, wrong, &site.model)
             .component_mul(&(mask * mask.transpose()));
         Source {
             point,
             covariance: posterior.covariance(&point, &free) + lasting,
             arrays: Source::heard(self.likelihood, &point, &posterior.mode.hears),
             competing: self.rivals(&point),
+            misfit,
             ..Source::default()
         }
     }

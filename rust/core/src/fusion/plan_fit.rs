@@ -10,6 +10,7 @@ use super::warnings::Warning;
 use crate::constants::*;
 use crate::kernels::logs::log_sum;
 use std::collections::BTreeMap;
+use std::f64::consts::LN_2;
 
 /// A source's links, and some places that stand for its posterior, the likeliest first.
 pub struct PlanFit<'a> {
@@ -20,7 +21,7 @@ pub struct PlanFit<'a> {
 /// The signs that a plan is wrong.
 #[derive(Clone, Copy, Debug)]
 pub struct Misfit {
-    /// The log of the odds that the walls stand elsewhere nearby, each taken by itself.
+    /// The log of the odds that each wall, by an even chance, stands elsewhere nearby.
     pub moved: f64,
     /// The share of what the arrivals could gain that the routes do, and the links that say so.
     pub explained: f64,
@@ -115,7 +116,8 @@ impl<'a> PlanFit<'a> {
             let (near, far) = own.split_at(2);
             let drawn = (1.0 + NEAR_SHIFT_ODDS * (near[0].exp() + near[1].exp()))
                 / (1.0 + 2.0 * NEAR_SHIFT_ODDS);
-            log_sum(far.iter().copied()) - (far.len() as f64 * drawn).ln()
+            let odds = log_sum(far.iter().copied()) - (far.len() as f64 * drawn).ln();
+            log_sum([odds, 0.0].into_iter()) - LN_2
         };
         let each = gains.iter().zip(&changes).filter(|own| own.1.shift.abs() > WALL_SHIFTS[0]);
         let worst =

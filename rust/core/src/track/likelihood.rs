@@ -36,10 +36,7 @@ impl<'a> FrameLikelihood<'a> {
     /// Adds the reflections of a source that has moved so many metres. Gives whether there are any.
     pub fn reflect(&mut self, moved: f64) -> bool {
         let Frame { site, snapshots, .. } = self.frame;
-        let found = site
-            .mirrors
-            .as_ref()
-            .and_then(|_| Reflections::new(site, snapshots, &Map::new(&self.peaks), 1));
+        let found = Reflections::new(site, snapshots, &Map::new(&self.peaks), 1);
         self.reflections = found.map(|own| (own, (moved / FRESH_ECHOES).min(1.0)));
         self.reflections.is_some()
     }

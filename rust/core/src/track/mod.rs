@@ -8,6 +8,7 @@ mod angle_errors;
 mod association;
 mod belief;
 mod crowd;
+mod fading;
 mod likelihood;
 mod motion;
 mod plan_trust;

@@ -2,6 +2,7 @@
 
 use super::angle_errors::Latest;
 use super::belief::Belief;
+use super::fading::Fading;
 use super::motion::Motion;
 use super::update::{update, Weigh};
 use crate::constants::*;
@@ -36,6 +37,7 @@ pub struct Target {
     /// Where it last checked the plan, and whether reflections counted in its last frame.
     pub checked: Option<Point>,
     pub is_mirrored: bool,
+    pub fading: Fading,
     pub angles: Latest,
     /// The factors on its belief's covariance and on a fix's, if it was last heard by locators alone.
     pub error_shares: Option<[f64; 2]>,
@@ -59,6 +61,7 @@ impl Target {
             taught: None,
             checked: None,
             is_mirrored: false,
+            fading: Fading::default(),
             angles: Latest::default(),
             error_shares: None,
         }

@@ -105,7 +105,7 @@ impl Tracker {
     pub fn surface(&self, frame: &Frame) -> Vec<f64> {
         let mut likelihood = FrameLikelihood::new(frame, self.model.blur);
         likelihood.peaks.scales = self.angle_errors.scales;
-        if self.plan.doubt().is_none() {
+        if frame.site.mirrors.is_some() && self.plan.doubt().is_none() {
             likelihood.reflect(f64::MAX);
         }
         over_mean(&|points, width| likelihood.at(points, width), &self.grid)
@@ -160,13 +160,11 @@ impl Tracker {
         if frame.snapshots.is_empty() {
             likelihood.power = target.angles.novelty(target.time, live, model);
         }
-        let speed = |own: &Hypothesis| own.mean.fixed_rows::<3>(3).norm();
-        let moved = target
-            .belief
-            .hypotheses
-            .first()
-            .map_or(f64::MAX, |own| speed(own) * (target.time - target.heard));
-        target.is_mirrored = self.plan.doubt().is_none() && likelihood.reflect(moved);
+        target.is_mirrored = frame.site.mirrors.is_some() && self.plan.doubt().is_none() && {
+            let lapse = target.fading.lapse(frame, target.time);
+            let moved = |own: &Hypothesis| own.mean.fixed_rows::<3>(3).norm() * lapse;
+            likelihood.reflect(target.belief.hypotheses.first().map_or(f64::MAX, moved))
+        };
         target.take(
             &|points, width| likelihood.at(points, width),
             grid,
@@ -221,7 +219,7 @@ impl Tracker {
         let is_compact = local.hears.iter().any(|&chance| chance > 0.5);
         target.note_error(grid.masked(&if target.is_mirrored {
             let model = &frame.site.model;
-            plan_error(&local.precision, model) * model.tracked_error
+            plan_error(&local.precision, 0.0, model) * model.tracked_error
         } else if is_compact {
             inverse(&local.precision) * FIX_ERROR
         } else {
