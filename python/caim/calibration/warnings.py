@@ -55,7 +55,7 @@ def refuse_hopeless(problem: Problem) -> None:
         raise ValueError(
             f"{len(problem.arrays)} array(s) alone cannot calibrate one another, as their rays "
             "meet whatever the chain phases are; walk among three or more (four if the height "
-            f"is unknown), {remedy}"
+            f"is unknown), {remedy}. To refine the walls alone, give a plan"
         )
     if len(problem) < FEWEST_CAPTURES:
         raise ValueError(

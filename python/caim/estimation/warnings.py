@@ -44,7 +44,8 @@ WORDS = {
     "{1:.1f}) m, so they share no bearing; for a position use caim.locate, or the command caim "
     "locate",
     "poor geometry": "poor geometry: the rays of the {0:.0f} agreeing array(s) barely cross, so "
-    "the position is loose along them; add an array to one side, or fix the height",
+    "the position is loose along them; add an array to one side, fix the height, or give a "
+    "plan of the walls",
     "rests on one": "along one direction the fix rests on {array} alone: the other rays are in "
     "line, so an error in its orientation would go unnoticed; check it, or add an array",
     "rests on height": "the fix rests on the given height of {0:g} m, which no array checks: each "

@@ -249,5 +249,7 @@ def _calibration(site: Site) -> Calibration | None:
     if not loaded:
         return None
     frequency = float(np.mean([each.frequency for each in loaded.values()]))
-    plan = next(filter(None, (each.plan for each in loaded.values())), None)
-    return Calibration(tuple(corrections), frequency, plan=plan)
+    walls = max(loaded.values(), key=lambda each: each.plan is not None)
+    return Calibration(
+        tuple(corrections), frequency, plan=walls.plan, stated_plan=walls.stated_plan
+    )
