@@ -17,6 +17,7 @@ WALL_ERROR = 0.1
 GEOMETRIC: dict[str, dict[str, Any]] = {
     "furnished": {},
     "partitioned": PLAIN | {"partitions": PARTITIONS},
+    "empty": {"scatterers": 0, "reflections": 2},
 }
 
 
@@ -85,6 +86,7 @@ def wrong_plans() -> dict[str, Callable[[WallCase], caim.Plan]]:
     return {
         "right": lambda case: case.plan,
         "slid by 1 m": slid,
+        "the far wall 1 m off": lambda own: own.plan.moved(np.arange(len(own.plan.walls)) == 1),
         "each wall 1 m off": lambda own: own.plan.moved(rng.choice([-1, 1], len(own.plan.walls))),
         "each wall 1 m farther out": lambda case: case.plan.moved(-1),
         "of a room a third larger or smaller": other,

@@ -34,7 +34,7 @@ from caim.tables import markdown_table
 
 # The fit sees these ray-traced rooms, the office's even points, and seeds of its own.
 FITTED_ROOMS, FIT_SEED, SEED = ("office2", "ell"), 5, 11
-# Run these in turn, and write the values of each to constants.rs before the next.
+# Each goes on from the values of the last. Write the final ones to constants.rs.
 STAGES = ("fixes", "misfit", "error-bars", "tracks")
 # Metres below which a smaller error gains little.
 LEAST_ERROR = 0.07
@@ -244,7 +244,7 @@ def solvers(rooms: Rooms) -> Iterator[Row]:
         (5, Setup(2, 8)),
     ]:
         options = {"sources": count, "snapshots": 3 * count}
-        sets = {name: list(geometric(name, setup, 60, rooms.seed, **options)) for name in GEOMETRIC}
+        sets = {name: list(geometric(name, setup, 40, rooms.seed, **options)) for name in GEOMETRIC}
         means = np.mean(pooled(each(solved, sets)), axis=0)
         yield [count, f"{setup.arrays} of {setup.elements}", *(f"{own:.0%}" for own in means)]
 
@@ -353,8 +353,8 @@ def fit_misfit(rooms: Rooms) -> dict[str, float]:
     return {name: float(f"{own:.2g}") for name, own in zip(OF_MISFIT, [*best, trust], strict=True)}
 
 
-def fit(rooms: Rooms, stage: str) -> dict[str, float]:
-    values = stage_constants("walls")
+def fit(rooms: Rooms, stage: str, values: dict[str, float]) -> dict[str, float]:
+    SHARED_SITES.change_model(values)
     if stage == "misfit":
         return fit_misfit(rooms)
     if stage == "tracks":
@@ -362,7 +362,9 @@ def fit(rooms: Rooms, stage: str) -> dict[str, float]:
         return improved(values, list(OF_TRACKS), partial(loss, Score.loss, tracked, walks))
     scenes = fitted_scenes(rooms)
     if stage == "error-bars":
-        return improved(values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes))
+        return improved(
+            values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes), (1.5, 1.5, 1.2)
+        )
     names = [name for name in values if name not in OF_MISFIT + OF_ERROR_BARS + OF_TRACKS]
     # With no fallback, which has a fit of its own.
     trusting = values | {"plan_trust": 1e3}
@@ -386,8 +388,9 @@ def main() -> None:
     files += sorted(arguments.traced.glob("*.npz")) if arguments.traced else []
     files = [own for own in files if not arguments.fit or own.stem in ("office", *FITTED_ROOMS)]
     rooms = Rooms({own.stem: Traced(own) for own in files}, bool(arguments.fit))
+    values = stage_constants("walls")
     for stage in arguments.fit:
-        print(fit(rooms, stage), flush=True)
+        print(values := values | fit(rooms, stage, values), flush=True)
     for name in [] if arguments.fit else arguments.tables or tables:
         header, *rows = tables[name](rooms)
         print(markdown_table(header, rows), "\n", flush=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caim._types import Floats
+from caim._types import Flags, Floats
 from caim.estimation.options import Options
 from caim.estimation.positions import find_positions
 from caim.estimation.sites import SiteCache
@@ -29,7 +29,27 @@ WALK_ERROR, INDEPENDENT_CAPTURES = 0.11, 20
 SILENT = 0.3
 # The most captures that are used, and the places that stand for the source in each.
 MOST_CAPTURES, PLACES = 120, 12
-FEWEST_CAPTURES = 10
+# The fewest captures, the metres that they must span, and the most that a wall moves.
+FEWEST_CAPTURES, SHORTEST_WALK, FARTHEST = 10, 1.0, 1.5
+# A wall is heard if it keeps this share of its strength, and if each capture fits better by this
+# log-likelihood than with any of these shifts.
+FAINTEST, CLEARLY_BETTER, RIVAL_SHIFTS = 0.45, 0.1, (-1.5, -1.1, -0.7, 0.7, 1.1, 1.5)
+MOST_NAMED = 8
+
+NOT_REFINED = "the walls are not refined: "
+TOO_FEW = (
+    f"{NOT_REFINED}{{}} capture(s) resolve their reflections; record a hundred or so along a walk, "
+    "with subcarriers over 40 MHz or more"
+)
+STANDING = f"{NOT_REFINED}the source never moved, or hardly; walk a wide loop round the room"
+MISFIT = (
+    f"{NOT_REFINED}the reflections do not fit the plan, even with its walls moved; check that they "
+    "are this room's, and that the arrays' chains are calibrated, which known positions do"
+)
+UNHEARD = (
+    "the walk shows no clear reflection of wall(s) {} within 1.5 m of the plan, so they stay as "
+    "drawn; they may be hidden, or drawn in the wrong place"
+)
 
 
 @dataclass(frozen=True)
@@ -44,33 +64,49 @@ class WallWalk:
         """The plan that the reflections show, if they show one, and notes."""
         own = self._thinned()
         if (count := len(own._misfits(stated))) < FEWEST_CAPTURES:
-            return None, [
-                f"the walls are not refined: {count} capture(s) resolve their reflections; record "
-                "a hundred or so along a walk, with subcarriers over 40 MHz or more"
-            ]
-        worth = min(INDEPENDENT_CAPTURES / count, 1)
-        plan, shifts, logs = stated, *np.zeros((2, len(stated.walls)))
+            return None, [TOO_FEW.format(count)]
+        places = own.places(stated)
+        places = places[np.isfinite(places[:, 0])]
+        if (
+            len(places) > count / 2
+            and np.ptp(np.percentile(places, [10, 90], axis=0), axis=0).max() < SHORTEST_WALK
+        ):
+            return None, [STANDING]
+        shifts, factors = own._fitted(stated, min(INDEPENDENT_CAPTURES / count, 1))
+        is_heard = own._is_heard(_changed(stated, shifts, factors)) & (factors > FAINTEST)
+        # A plan that is nearly right is worth as much as the walk.
+        variances = (shifts**2 + np.mean((shifts * is_heard) ** 2)) / 2
+        plan = _changed(
+            stated, shifts * is_heard * variances / (variances + WALK_ERROR**2), factors
+        )
+        if not is_heard.any() or np.mean(own._misfits(plan), axis=0).max() > 0:
+            return None, [MISFIT]
+        unheard = np.flatnonzero(~is_heard).tolist()
+        named = ", ".join(map(str, unheard[:MOST_NAMED])) + " and more" * (
+            len(unheard) > MOST_NAMED
+        )
+        return plan, [UNHEARD.format(named)] * bool(unheard)
+
+    def _fitted(self, stated: Plan, worth: float) -> tuple[Floats, Floats]:
+        """Each wall's shift, and the factor on its strength."""
+        shifts, logs = np.zeros((2, len(stated.walls)))
         for steps, step in ROUNDS:
             tried = step * np.arange(-steps, steps + 1)
             changes = [*((shift, 1.0) for shift in tried), *((0.0, each) for each in FACTORS)]
-            moved, scaled = np.hsplit(own._gains(plan, changes), [len(tried)])
-            shifts += _best(tried, _pooled(moved), shifts, SHIFT_SPREAD)
+            gains = self._gains(_changed(stated, shifts, np.exp(logs)), changes)
+            moved, scaled = map(_pooled, np.hsplit(gains, [len(tried)]))
+            shifts += _best(tried, moved, shifts, SHIFT_SPREAD)
+            shifts = shifts.clip(-FARTHEST, FARTHEST)
             # A misplaced wall looks weak.
             if step <= SETTLED:
-                logs += _best(np.log(FACTORS), _pooled(scaled) * worth, logs, STRENGTH_SPREAD)
-            strengths = (np.exp(logs) * (stated.strengths or 1)).clip(0, 10).round(2)
-            plan = replace(stated.moved(shifts), strengths=strengths.tolist())
-        # A plan that is nearly right is worth as much as the walk.
-        variances = (shifts**2 + np.mean(shifts**2)) / 2
-        shifts *= variances / (variances + WALK_ERROR**2)
-        plan = replace(stated.moved(shifts), strengths=plan.strengths)
-        if np.mean(own._misfits(plan)) > 0:
-            return None, [
-                "the walls are not refined: the reflections do not fit the plan, even with its "
-                "walls moved; check that they are this room's, and that the arrays' chains are "
-                "calibrated, which captures at known positions do"
-            ]
-        return replace(plan, walls=np.round(plan.walls, 4).tolist()), []
+                logs += _best(np.log(FACTORS), scaled * worth, logs, STRENGTH_SPREAD)
+        return shifts, np.exp(logs)
+
+    def _is_heard(self, plan: Plan) -> Flags:
+        """Whether each wall fits clearly better where it is than anywhere round it."""
+        gains = self._gains(plan, [(shift, 1.0) for shift in (0, *RIVAL_SHIFTS)])
+        own, *others = _pooled(gains).T / gains.shape[2]
+        return np.asarray(own > np.max(others, axis=0) + CLEARLY_BETTER)
 
     def places(self, plan: Plan | None) -> Floats:
         """(C, 3) each capture's place: as known, or as located with a plan."""
@@ -86,10 +122,11 @@ class WallWalk:
         kept = heard[:: len(heard) // (MOST_CAPTURES + 1) + 1]
         return replace(self, captures=[self.captures[at] for at in kept], known=self.known[kept])
 
-    def _misfits(self, plan: Plan) -> list[float]:
+    def _misfits(self, plan: Plan) -> list[list[float]]:
+        """For each capture, two log-odds of a wrong plan: from all signs, and from moved walls."""
         sites, space = SiteCache(), Positions.of(self.region, None, plan)
         found = (sites.site(own, space).core.misfit(own) for own in self.captures)
-        return [signs[0] for signs in found if signs]
+        return [signs[:2] for signs in found if signs]
 
     def _gains(self, plan: Plan, changes: Sequence[tuple[float, float]]) -> Floats:
         """(W, N, C) the log-likelihood that each wall gains by each shift and factor."""
@@ -102,6 +139,11 @@ class WallWalk:
             for known in [None if np.isnan(place[0]) else place]
         ]
         return np.transpose([*filter(None, gains)]).reshape(len(plan.walls), len(changes), -1)
+
+
+def _changed(plan: Plan, shifts: Floats, factors: Floats) -> Plan:
+    walls, strengths = plan.moved(shifts).walls, (factors * (plan.strengths or 1)).clip(0, 10)
+    return replace(plan, walls=np.round(walls, 4).tolist(), strengths=strengths.round(2).tolist())
 
 
 def _pooled(gains: Floats) -> Floats:

@@ -17,6 +17,7 @@ Doubt = tuple[str, int | None, Sequence[float]]
 LEAST_EDGE, MOST_EDGE = 1e-3, 0.02
 # Metres within which heights are the same, and the sine above which a ray is clearly not level.
 SAME_HEIGHT, STEEP_SINE = 0.2, 0.2
+MODES_REMEDY = "a track, or a plan with the inner walls, may settle it"
 WORDS = {
     "offset removed": "{array}: removed a constant part of its samples, which looks like the "
     "receiver's DC offset; if it is a source at exactly the carrier, tune a little off it",
@@ -44,8 +45,7 @@ WORDS = {
     "{1:.1f}) m, so they share no bearing; for a position use caim.locate, or the command caim "
     "locate",
     "poor geometry": "poor geometry: the rays of the {0:.0f} agreeing array(s) barely cross, so "
-    "the position is loose along them; add an array to one side, fix the height, or give a "
-    "plan of the walls",
+    "the position is loose along them; add an array to one side, or fix the height",
     "rests on one": "along one direction the fix rests on {array} alone: the other rays are in "
     "line, so an error in its orientation would go unnoticed; check it, or add an array",
     "rests on height": "the fix rests on the given height of {0:g} m, which no array checks: each "
@@ -125,8 +125,7 @@ def region_notes(
         remedy = "narrow the region or set the arrays' field_of_view"
         notes.append(
             f"a mirror image or competing mode at {point_text(ambiguities[0])} m fits about as "
-            "well, so the position is ambiguous; "
-            + ("a track, or a plan with the inner walls, may settle it" if is_mirrored else remedy)
+            "well, so the position is ambiguous; " + (MODES_REMEDY if is_mirrored else remedy)
         )
     for axis, (low, high) in enumerate(region.limits.tolist()):
         gap, extent = min(position.item(axis) - low, high - position.item(axis)), high - low

@@ -20,7 +20,7 @@ from caim.estimation.options import as_source_count, checked_options
 from caim.estimation.positions import fixes_of
 from caim.estimation.solving import as_answer
 from caim.estimation.spaces import Bearings, Positions
-from caim.estimation.warnings import worded
+from caim.estimation.warnings import MODES_REMEDY
 from caim.observations import Csi, Frequency, Live, NoSignalError, Observation, Sighting, as_arrays
 from caim.plan import Plan
 from caim.region import RegionLike, checked_region
@@ -39,6 +39,10 @@ MOST_LABELS = 10_000
 TOO_MANY_LABELS = (
     f"over {MOST_LABELS:,} tags are live, which is the limit; those unheard for longest are "
     "forgotten, and start a new track if they return"
+)
+WRONG_PLAN = (
+    "the reflections along the track do not fit the plan, so it goes on with the direct rays; "
+    "check that the walls are this room's, or run caim calibrate on a walk to find which are off"
 )
 # Metres and degrees a second: a brisk walker, and one a few metres away. Things climb more slowly.
 WALKING, PASSING, CLIMB = 2.5, 45.0, 0.3
@@ -185,8 +189,8 @@ class Tracker:
             frame = site.core, live, [each.index for each in live]
         own = ("1" if name is None else name) if is_one else None
         points, reply = self._core.update(time, own, frame, is_due or self.wants_answers)
-        if self._options.plan and live and (doubt := self._core.plan_doubt):
-            self._notes.say(worded([doubt], live))
+        if self._options.plan and self._core.doubts_plan:
+            self._notes.say([WRONG_PLAN])
         self._last = live if is_one else []
         self._times[name], self._waiting = time, self._waiting - 1
         self._times.move_to_end(name)
@@ -260,7 +264,7 @@ class Tracker:
         with holding_notes() as notes:
             self.answers = delivered(found, live, self._arrays, [])
         if is_whole:
-            self._notes.doubt(notes)
+            self._notes.doubt(note for note in notes if not note.endswith(MODES_REMEDY))
             calm = CALM_CHECK_EVERY * (RARER_CHECKS if isinstance(live[0], Sighting) else 1)
             self._waiting = (CHECK_EVERY if notes else calm) - 1
 

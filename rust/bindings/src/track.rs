@@ -2,7 +2,7 @@
 
 use crate::convert::{frozen, matrix, raise, Vector};
 use crate::estimate::{Observations, PySite, Reply, SpaceEntry};
-use caim_core::fusion::{Frame, Request, Solver, Walls, Warning, Weights};
+use caim_core::fusion::{Frame, Request, Solver, Walls, Weights};
 use caim_core::track::{Rules, TrackModel, TrackPoint, Tracker};
 use numpy::{PyArray1, PyArray2, PyArray3, PyArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -100,9 +100,9 @@ impl PyTracker {
     ) -> PyResult<(Points<'py>, Option<Reply<'py>>)> {
         let (tracker, solver) = (&mut self.tracker, Solver::Annealing(self.seed));
         // A lone source's track judges the plan over many frames.
-        let walls = match (label, tracker.plan.doubt()) {
+        let walls = match (label, tracker.plan.is_lost) {
             (None, _) => Walls::Checked,
-            (_, None) => Walls::Used,
+            (_, false) => Walls::Used,
             _ => Walls::Unused,
         };
         let request = |count| Request {
@@ -135,10 +135,10 @@ impl PyTracker {
         Ok((points(py, found), answer.map(|own| Reply::new(py, own))))
     }
 
-    /// Why tracks leave the plan out, if they do.
+    /// Whether tracks leave the plan out.
     #[getter]
-    fn plan_doubt(&self) -> Option<Warning> {
-        self.tracker.plan.doubt()
+    fn doubts_plan(&self) -> bool {
+        self.tracker.plan.is_lost
     }
 
     fn forget(&mut self, label: &str) {

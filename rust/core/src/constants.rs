@@ -217,9 +217,9 @@ model! {
     wall_reflection = 1.0,
     wall_passing = 0.4,
     /// The amplitude that the floor or the ceiling reflects.
-    level_reflection = 0.3,
+    level_reflection = 0.19,
     /// The amplitude of what arrives from outside an array's field of view.
-    behind = 0.56,
+    behind = 0.69,
     /// The power of its length with which a route's amplitude falls.
     spreading = 0.7,
     /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
@@ -231,7 +231,7 @@ model! {
     least_noise = 0.002,
     /// The rms ripple, and the power and the nanoseconds of decay of all that follows the direct ray,
     /// in the search for the onset.
-    wall_ripple = 0.12,
+    wall_ripple = 0.092,
     onset_scatter = 0.14,
     onset_decay = 25.0,
     /// The share of each arrival's power that needs no route to explain it.
@@ -240,27 +240,27 @@ model! {
     absence = 0.6,
     /// The factor on a lone array's log-likelihood of its routes, and what each further array adds
     /// to its divisor.
-    wall_weight = 0.4,
+    wall_weight = 0.64,
     wall_sharing = 0.3,
     /// The reported variance over the posterior's.
-    wall_error_bar = 1.8,
+    wall_error_bar = 2.7,
     /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
     /// counts so many times for this.
-    plan_error = 0.21,
+    plan_error = 0.32,
     ray_worth = 2.9,
     /// The same for a plan that is wrong.
     wrong_error = 0.7,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
     /// share of the arrivals that it explains less than usual.
-    per_moved = 0.7,
-    per_unexplained = 6.0,
-    usual_explained = 0.45,
+    per_moved = 0.38,
+    per_unexplained = 5.8,
+    usual_explained = 0.42,
     /// The log-odds above which one frame's answer leaves the plan out.
-    plan_trust = 1.3,
+    plan_trust = 1.4,
     /// The factor on a frame's log-likelihood of its routes in a track, where errors last.
-    tracked_weight = 0.7,
+    tracked_weight = 0.98,
     /// The variance of such a frame's fix, over what `plan_error` gives.
-    tracked_error = 8.0,
+    tracked_error = 4.8,
 }
 
 // Derived.
@@ -685,7 +685,7 @@ pub const MOST_CHECKED_WALLS: usize = 6;
 pub const CHECKED_PLACES: usize = 3;
 /// The log-odds of a wrong plan if it puts an array outside, and the gain at which a wall is named.
 pub const OUTSIDE_ODDS: f64 = 3.0;
-pub const NAMED_WALL: f64 = 4.0;
+pub const NAMED_WALL: f64 = 7.0;
 /// A track checks the plan at places so many metres apart, needs so many times `plan_trust` of its
 /// first check, and remembers so many.
 pub const CHECK_SPACING: f64 = 0.7;

@@ -128,6 +128,7 @@ impl Snapshots {
                 }
                 let (band, power) = (found.ungated.len(), channel.power);
                 if band == 0 {
+                    let span = span * tones.width * models.steps() as f64;
                     let (tones, models, wavenumber) = (unit, Arc::clone(&models), number);
                     found.channels.push(Channel { tones, noise, models, span, wavenumber });
                 }

@@ -21,6 +21,8 @@ pub struct Tones {
     pub cells: Vec<usize>,
     /// The commonest gap between subcarriers.
     pub gap: f64,
+    /// The step of the lattice.
+    pub width: f64,
 }
 
 impl Tones {
@@ -43,7 +45,7 @@ impl Tones {
         };
         let places: Vec<_> = offsets.iter().map(|x| ((x + 0.5 + start) / width) as usize).collect();
         let (counts, cells) = places.chunk_by(|a, b| a == b).map(|run| (run.len(), run[0])).unzip();
-        Self { order, offsets, counts, cells, gap }
+        Self { order, offsets, counts, cells, gap, width }
     }
 
     pub fn averages(&self) -> bool {

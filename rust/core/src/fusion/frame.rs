@@ -272,7 +272,9 @@ impl<'a> Frame<'a> {
             let solver = if is_given { Solver::Annealing(0) } else { request.solver.clone() };
             let mut answer =
                 self.solve(&Request { solver, walls: Walls::Unused, ..*request }, interrupted)?;
-            answer.warnings.splice(..0, detected.then(|| misfit.warning()));
+            // Chains that bend every wavefront are no fault of the walls.
+            let is_bent = answer.warnings.iter().any(|own| own.0 == "uncalibrated");
+            answer.warnings.splice(..0, detected.then(|| misfit.warning(!is_bent)));
             return Ok(answer);
         }
         let offsets = (0..self.snapshots.len()).filter(|&at| self.snapshots[at].offset_removed);

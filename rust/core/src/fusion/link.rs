@@ -173,11 +173,14 @@ impl<'a> Link<'a> {
         let is_used = |gains: &Gains| {
             f64::from(gains.logs[0]) > LEAST_PATH_GAIN && !is_taken[gains.arrivals[0] as usize]
         };
-        let each = routes.iter().zip(self.model.powers(&models, &rays)).zip(&gains);
+        // Rays that interfere may hold more than their sum does.
+        let powers = self.model.powers(&models, &rays);
+        let whole = powers.iter().sum::<f64>().max(1.0);
+        let each = routes.iter().zip(powers).zip(&gains);
         let path = |((route, power), _): ((&Route, f64), _)| {
             let (surfaces, points) = self.images().traced(route, point);
             let delay = (length(route) - length(&routes[0])) / SPEED_OF_LIGHT;
-            Path { array: self.array, surfaces, points, delay, power: power.min(1.0) }
+            Path { array: self.array, surfaces, points, delay, power: power / whole }
         };
         each.enumerate()
             .filter(|(at, own)| *at == 0 || is_used(own.1))

@@ -40,10 +40,10 @@ impl Misfit {
         model.per_moved * self.moved + model.per_unexplained * lack + outside
     }
 
-    pub fn warning(&self) -> Warning {
+    pub fn warning(&self, may_name: bool) -> Warning {
         match self.worst {
             _ if self.outside.is_some() => ("outside the plan", self.outside, [0.0; 2]),
-            (gain, wall, shift) if gain > NAMED_WALL => {
+            (gain, wall, shift) if may_name && gain > NAMED_WALL => {
                 ("wall misplaced", None, [wall as f64, shift.abs()])
             }
             _ => ("plan misfit", None, [0.0; 2]),

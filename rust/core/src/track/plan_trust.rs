@@ -1,18 +1,16 @@
 //! Whether the plan fits, judged over many places. One frame can seldom be sure.
 
 use crate::constants::*;
-use crate::fusion::{Frame, Point, Warning};
+use crate::fusion::{Frame, Point};
 use serde::{Deserialize, Serialize};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct PlanTrust {
-    /// The mean log-odds of a wrong plan, and the checks that it remembers.
-    odds: f64,
+    /// The mean log-odds of a wrong plan: from all signs, and from moved walls alone, since in a bare
+    /// room even a wrong plan explains much. Then the checks that those remember.
+    odds: [f64; 2],
     checks: f64,
-    is_lost: bool,
-    /// What the latest check that went against the plan would say.
-    #[serde(skip)]
-    reason: Option<Warning>,
+    pub is_lost: bool,
 }
 
 impl PlanTrust {
@@ -26,14 +24,11 @@ impl PlanTrust {
         let Some(misfit) = frame.with_plan_fit(CHECKED_PLACES, |fit| fit.misfit()) else { return };
         let (odds, trust) = (misfit.odds(&frame.site.model), frame.site.model.plan_trust);
         (*checked, self.checks) = (Some(place), (self.checks + 1.0).min(REMEMBERED_CHECKS));
-        self.odds += (odds - self.odds) / self.checks;
+        for (mean, own) in self.odds.iter_mut().zip([odds, misfit.moved]) {
+            *mean += (own - *mean) / self.checks;
+        }
         // Neighbouring places share their errors, so the bar falls slowly.
-        self.is_lost = self.odds > TRACK_TRUST * trust / self.checks.sqrt();
-        self.reason = (odds > 0.0).then(|| misfit.warning()).or(self.reason);
-    }
-
-    /// Why the plan is left out, if it is.
-    pub fn doubt(&self) -> Option<Warning> {
-        self.is_lost.then(|| self.reason.unwrap_or(("plan misfit", None, [0.0; 2])))
+        let bar = if self.is_lost { 0.0 } else { TRACK_TRUST * trust / self.checks.sqrt() };
+        self.is_lost = self.odds.iter().any(|&own| own > bar);
     }
 }

@@ -105,7 +105,7 @@ impl Tracker {
     pub fn surface(&self, frame: &Frame) -> Vec<f64> {
         let mut likelihood = FrameLikelihood::new(frame, self.model.blur);
         likelihood.peaks.scales = self.angle_errors.scales;
-        if frame.site.mirrors.is_some() && self.plan.doubt().is_none() {
+        if frame.site.mirrors.is_some() && !self.plan.is_lost {
             likelihood.reflect(f64::MAX);
         }
         over_mean(&|points, width| likelihood.at(points, width), &self.grid)
@@ -160,7 +160,7 @@ impl Tracker {
         if frame.snapshots.is_empty() {
             likelihood.power = target.angles.novelty(target.time, live, model);
         }
-        target.is_mirrored = frame.site.mirrors.is_some() && self.plan.doubt().is_none() && {
+        target.is_mirrored = frame.site.mirrors.is_some() && !self.plan.is_lost && {
             let lapse = target.fading.lapse(frame, target.time);
             let moved = |own: &Hypothesis| own.mean.fixed_rows::<3>(3).norm() * lapse;
             likelihood.reflect(target.belief.hypotheses.first().map_or(f64::MAX, moved))
