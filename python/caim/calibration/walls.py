@@ -16,6 +16,8 @@ from caim.region import Region
 
 # Chosen. Each round tries so many steps of so many metres to either side of every wall.
 ROUNDS = ((5, 0.3), (3, 0.25), (3, 0.15), (2, 0.1), (2, 0.1), (2, 0.06), (2, 0.06), (2, 0.06))
+# The strengths are then measured again, where the walls end up.
+LAST_ROUNDS = ((0, 0.0),) * 2
 # The factors on a wall's strength that are tried, once those steps are so short.
 FACTORS, SETTLED = (0.5, 1.0, 2.0), 0.15
 # The routes from each place. Those that a fix leaves out for speed would draw the walls outwards.
@@ -72,13 +74,16 @@ class WallWalk:
             and np.ptp(np.percentile(places, [10, 90], axis=0), axis=0).max() < SHORTEST_WALK
         ):
             return None, [STANDING]
-        shifts, factors = own._fitted(stated, min(INDEPENDENT_CAPTURES / count, 1))
+        worth, zeros = min(INDEPENDENT_CAPTURES / count, 1), np.zeros(len(stated.walls))
+        shifts, factors = own._fitted(stated, zeros, ROUNDS, worth)
         is_heard = own._is_heard(_changed(stated, shifts, factors)) & (factors > FAINTEST)
         # A plan that is nearly right is worth as much as the walk.
         variances = (shifts**2 + np.mean((shifts * is_heard) ** 2)) / 2
-        plan = _changed(
-            stated, shifts * is_heard * variances / (variances + WALK_ERROR**2), factors
-        )
+        shifts *= is_heard * variances / (variances + WALK_ERROR**2)
+        _, factors = own._fitted(stated, shifts, LAST_ROUNDS, worth)
+        # The likelihood favours strong walls throughout, so only their ratios are measured.
+        usual = np.median(factors[is_heard]) if is_heard.any() else 1
+        plan = _changed(stated, shifts, np.where(np.isclose(factors, 1), 1, factors / usual))
         if not is_heard.any() or np.mean(own._misfits(plan), axis=0).max() > 0:
             return None, [MISFIT]
         unheard = np.flatnonzero(~is_heard).tolist()
@@ -87,16 +92,19 @@ class WallWalk:
         )
         return plan, [UNHEARD.format(named)] * bool(unheard)
 
-    def _fitted(self, stated: Plan, worth: float) -> tuple[Floats, Floats]:
+    def _fitted(
+        self, stated: Plan, shifts: Floats, rounds: Sequence[tuple[int, float]], worth: float
+    ) -> tuple[Floats, Floats]:
         """Each wall's shift, and the factor on its strength."""
-        shifts, logs = np.zeros((2, len(stated.walls)))
-        for steps, step in ROUNDS:
+        logs = np.zeros_like(shifts)
+        for steps, step in rounds:
             tried = step * np.arange(-steps, steps + 1)
             changes = [*((shift, 1.0) for shift in tried), *((0.0, each) for each in FACTORS)]
             gains = self._gains(_changed(stated, shifts, np.exp(logs)), changes)
             moved, scaled = map(_pooled, np.hsplit(gains, [len(tried)]))
-            shifts += _best(tried, moved, shifts, SHIFT_SPREAD)
-            shifts = shifts.clip(-FARTHEST, FARTHEST)
+            if steps:
+                shifts = shifts + _best(tried, moved, shifts, SHIFT_SPREAD)
+                shifts = shifts.clip(-FARTHEST, FARTHEST)
             # A misplaced wall looks weak.
             if step <= SETTLED:
                 logs += _best(np.log(FACTORS), scaled * worth, logs, STRENGTH_SPREAD)

@@ -147,6 +147,22 @@ impl Belief {
         modes.into_iter().skip(1).filter(|own| own.1 > least).map(|own| own.0).collect()
     }
 
+    /// Gives the modes that it shares with an earlier belief their earlier ratios.
+    pub fn keep_modes(&mut self, earlier: &Self) {
+        let near = |all: &[Hypothesis], own: &Hypothesis| {
+            let close =
+                all.iter().filter(|other| (other.place() - own.place()).norm() < MODE_RADIUS);
+            close.map(|other| other.weight).sum::<f64>()
+        };
+        let kept = |own: &Hypothesis| match near(&earlier.hypotheses, own) {
+            before if before > NEGLIGIBLE => {
+                Hypothesis { weight: own.weight * before / near(&self.hypotheses, own), ..*own }
+            }
+            _ => *own,
+        };
+        *self = Self::normalised(self.hypotheses.iter().map(kept).collect(), self.anywhere).0;
+    }
+
     /// The likeliest group of hypotheses, and the second moment of all places about its own.
     ///
     /// A mean over groups would lie between aliases. Of groups about as likely, that near the place

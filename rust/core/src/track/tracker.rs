@@ -160,8 +160,10 @@ impl Tracker {
         if frame.snapshots.is_empty() {
             likelihood.power = target.angles.novelty(target.time, live, model);
         }
+        let mut standing = None;
         target.is_mirrored = frame.site.mirrors.is_some() && !self.plan.is_lost && {
             let lapse = target.fading.lapse(frame, target.time);
+            standing = (lapse == 0.0).then(|| target.belief.clone());
             let moved = |own: &Hypothesis| own.mean.fixed_rows::<3>(3).norm() * lapse;
             likelihood.reflect(target.belief.hypotheses.first().map_or(f64::MAX, moved))
         };
@@ -171,6 +173,7 @@ impl Tracker {
             &motion,
             frame.snapshots.is_empty(),
         );
+        standing.inspect(|before| target.belief.keep_modes(before));
         let Some(best) = target.belief.hypotheses.first().map(|own| own.confined(grid)) else {
             return frame.is_detected(&grid.middle);
         };
