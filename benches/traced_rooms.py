@@ -40,6 +40,7 @@ THICKNESS = {
 
 Point = tuple[float, float]
 Box = tuple[str, float, float, float, float, float]  # material, x0, y0, x1, y1, top
+Panel = tuple[str, Point, Point, float, float]  # material, start, end, top, bottom
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Room:
     doors: Sequence[tuple[Point, Point]] = ()  # open, under a plasterboard lintel
     boxes: Sequence[Box] = ()
     tables: Sequence[Box] = ()  # only the top
+    panels: Sequence[Panel] = ()  # hung on a wall
     scattering: float = 0.0  # the diffuse share of a reflection's amplitude
     rays: int = 30_000  # from each array; small faces need more
 
@@ -138,6 +140,25 @@ ROOMS = {
         tables=[("wood", 1, 5.1, 3.8, 5.9, 0.9), ("wood", 5.4, 0.1, 9.4, 0.9, 0.9),
                 ("metal", 3.2, 2.6, 5, 3.5, 0.85), ("wood", 5.8, 2.6, 7.4, 3.4, 0.9)],
     ),
+    "classroom": Room(
+        [(0, 0), (12.2, 0), (12.2, 8.8), (0, 8.8)],
+        ["concrete", "concrete", "glass", "concrete"], 3.2,
+        [(5.3, 0.2, 84), (11.95, 5.2, 192), (7.7, 8.55, 258), (0.25, 1.7, 24)], "dipole",
+        array_height=2, source_height=1.1, rays=60_000,
+        boxes=[("metal", 11.7, 0.6, 12.15, 1.8, 1.95), ("metal", 0.05, 7.3, 0.55, 8.3, 1.8)],
+        tables=[("wood", 1.5, 5.6, 2.3, 7.2, 0.76),
+                *[("wood", x, y, x + 0.55, y + 1.4, 0.74)
+                  for x in (3.6, 5.5, 7.4, 9.3) for y in (1.2, 3.8, 6.4)]],
+        panels=[("metal", (0.06, 2.6), (0.06, 6.2), 2.1, 0.9)],
+    ),
+    "suite": Room(
+        [(0, 0), (17.8, 0), (17.8, 8.2), (0, 8.2)], ["brick"] * 4, 2.8,
+        [(0.2, 3.3, 8), (10.4, 0.25, 104), (17.55, 4.9, 188), (7.9, 8, 282)], "tr38901",
+        array_height=1.9, source_height=1.2,
+        inner=[((5.6, 8.2), (5.6, 2.7)), ((12.9, 0), (12.9, 5.3))],
+        boxes=[("metal", 1.3, 7.7, 2.5, 8.15, 1.9), ("metal", 12.35, 1.4, 12.85, 2.4, 1.35),
+               ("metal", 15.2, 0.05, 16.8, 0.5, 2)],
+    ),
 }
 # fmt: on
 
@@ -159,6 +180,8 @@ def surfaces(room: Room) -> Iterator[tuple[str, list]]:
         yield "plasterboard", upright(*wall, room.height)
     for door in room.doors:
         yield "plasterboard", upright(*door, room.height, 2.05)
+    for material, *panel in room.panels:
+        yield material, upright(*panel)
     for material, *extent in (*room.boxes, *room.tables):
         if extent[-1] < room.height:
             yield material, level(*extent)
