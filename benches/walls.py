@@ -32,17 +32,24 @@ from caim.observations import observe
 from caim.region import as_region
 from caim.tables import markdown_table
 
-# The fit sees these ray-traced rooms, the office's even points, and seeds of its own.
-FITTED_ROOMS, FIT_SEED, SEED = ("office2", "ell"), 5, 11
+# The fit sees the even points of all ray-traced rooms but these, and seeds of its own.
+BLIND_ROOMS, FIT_SEED, SEED = ("classroom", "suite"), 5, 11
 # Each goes on from the values of the last. Write the final ones to constants.rs.
 STAGES = ("fixes", "misfit", "error-bars", "tracks")
 # Metres below which a smaller error gains little.
 LEAST_ERROR = 0.07
 OF_MISFIT = ("per_moved", "per_unexplained", "usual_explained", "plan_trust")
-OF_ERROR_BARS = ("wall_error_bar", "plan_error", "ray_worth", "wrong_error")
+OF_ERROR_BARS = (
+    "wall_temper",
+    "doubt_temper",
+    "wall_error_bar",
+    "plan_error",
+    "ray_worth",
+    "wrong_error",
+)
 OF_TRACKS = ("tracked_weight", "tracked_error")
 # The share of frames with a right plan that may fall back to the direct rays.
-FALSE_FALLBACKS = 0.04
+FALSE_FALLBACKS = 0.035
 Sets = dict[str, list[WallCase]]
 Row = list[Any]
 _WORK: list[Callable[[], Any]] = []
@@ -63,7 +70,7 @@ class Rooms:
         sets = {name: list(geometric(name, setup, count, self.seed)) for name in GEOMETRIC}
         for name, room in self.traced.items():
             points = np.arange(len(room.stored["source"]))
-            points = points[1 - self.is_fit :: 2] if name == "office" else points
+            points = points if name in BLIND_ROOMS else points[1 - self.is_fit :: 2]
             if "inner" in room.stored or not setup.inner:
                 sets[name] = list(room.points(setup, points[:count].tolist(), self.seed))
         return sets
@@ -306,11 +313,11 @@ def site_of(case: WallCase) -> tuple[Any, Any]:
 
 def fitted_scenes(rooms: Rooms) -> Sets:
     counts = {
-        Setup(): 120,
-        Setup(inner=True, first=1): 50,
-        Setup(1, 4): 60,
-        Setup(2, 4): 60,
-        Setup(4, 4): 25,
+        Setup(): 75,
+        Setup(inner=True, first=1): 20,
+        Setup(1, 4): 25,
+        Setup(2, 4): 25,
+        Setup(4, 4): 12,
     }
     return {
         f"{setup} {name}": cases
@@ -358,7 +365,7 @@ def fit(rooms: Rooms, stage: str, values: dict[str, float]) -> dict[str, float]:
     if stage == "misfit":
         return fit_misfit(rooms)
     if stage == "tracks":
-        walks = rooms.walks(Setup(), 4)
+        walks = rooms.walks(Setup(), 2)
         return improved(values, list(OF_TRACKS), partial(loss, Score.loss, tracked, walks))
     scenes = fitted_scenes(rooms)
     if stage == "error-bars":
@@ -368,7 +375,7 @@ def fit(rooms: Rooms, stage: str, values: dict[str, float]) -> dict[str, float]:
     names = [name for name in values if name not in OF_MISFIT + OF_ERROR_BARS + OF_TRACKS]
     # With no fallback, which has a fit of its own.
     trusting = values | {"plan_trust": 1e3}
-    found = improved(trusting, names, partial(loss, log_error, located, scenes), (1.6, 1.3))
+    found = improved(trusting, names, partial(loss, log_error, located, scenes), (1.6,))
     return {name: found[name] for name in names}
 
 
@@ -386,7 +393,7 @@ def main() -> None:
     warnings.simplefilter("ignore", caim.CaimWarning)
     files = [arguments.data / "rooms" / "office.npz"]
     files += sorted(arguments.traced.glob("*.npz")) if arguments.traced else []
-    files = [own for own in files if not arguments.fit or own.stem in ("office", *FITTED_ROOMS)]
+    files = [own for own in files if not arguments.fit or own.stem not in BLIND_ROOMS]
     rooms = Rooms({own.stem: Traced(own) for own in files}, bool(arguments.fit))
     values = stage_constants("walls")
     for stage in arguments.fit:

@@ -219,14 +219,15 @@ model! {
     /// The amplitude that the floor or the ceiling reflects.
     level_reflection = 0.19,
     /// The amplitude of what arrives from outside an array's field of view.
-    behind = 0.69,
+    behind = 0.45,
     /// The power of its length with which a route's amplitude falls.
     spreading = 0.7,
     /// The shares of a channel's power that are expected in the routes and in diffuse scatter.
     route_power = 0.4,
     scatter = 0.04,
-    /// Nanoseconds in which that scatter decays.
+    /// Nanoseconds in which that scatter decays, or this share of the channel's own if that is longer.
     scatter_decay = 12.0,
+    own_decay = 0.8,
     /// The least share of that power which counts as noise.
     least_noise = 0.002,
     /// The rms ripple, and the power and the nanoseconds of decay of all that follows the direct ray,
@@ -242,12 +243,16 @@ model! {
     /// to its divisor.
     wall_weight = 0.64,
     wall_sharing = 0.3,
-    /// The reported variance over the posterior's.
-    wall_error_bar = 2.7,
+    /// The error bar and the rivals take the posterior to this power. Its root grows with the chance
+    /// of a wrong plan, times the next.
+    wall_temper = 0.6,
+    doubt_temper = 2.0,
+    /// The reported variance over that posterior's.
+    wall_error_bar = 1.4,
     /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
     /// counts so many times for this.
-    plan_error = 0.32,
-    ray_worth = 2.9,
+    plan_error = 0.25,
+    ray_worth = 6.0,
     /// The same for a plan that is wrong.
     wrong_error = 0.7,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
@@ -675,6 +680,8 @@ pub const SCAN_MARGIN: f64 = 8.0;
 /// In each round, the share of the posterior above which a cell is halved, and the most cells.
 pub const HALVED_MASSES: [f64; 4] = [0.005, 0.05, 0.08, 0.1];
 pub const MOST_HALVED: usize = 24;
+/// The log of the least mass of a cell that is kept, over the highest.
+pub const FAINTEST_CELL: f64 = -25.0;
 /// Metres round its centre that belong to a mode.
 pub const MODE_RADIUS: f64 = 1.0;
 /// The metres by which walls are moved to check a plan, and the odds of the least against none.

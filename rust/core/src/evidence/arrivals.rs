@@ -34,7 +34,8 @@ impl Whitened {
     pub fn new(channel: &Channel, receiver: &Receiver, model: &Model) -> Self {
         let tones = channel.equalised(model);
         let power = tones.power() / tones.data.len() as f64;
-        let (at, scatter) = channel.delay_model(model.scatter_decay, model.scatter, model);
+        let decay = model.scatter_decay.max(model.own_decay * channel.decay);
+        let (at, scatter) = channel.delay_model(decay, model.scatter, model);
         let echoes = channel.models.echoes(at);
         Self {
             matched: echoes.matched(&tones, power.sqrt() / scatter),

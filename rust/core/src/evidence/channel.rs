@@ -12,6 +12,8 @@ pub struct Channel {
     pub tones: Columns,
     /// The power of the noise in each of those.
     pub noise: f64,
+    /// The nanoseconds in which all that follows the onset decays.
+    pub decay: f64,
     pub(super) models: Arc<DelayModels>,
     /// Hertz from its first tone to its last, and the wavenumber between them.
     pub span: f64,

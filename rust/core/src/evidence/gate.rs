@@ -42,6 +42,8 @@ pub struct Gated {
     pub white: f64,
     /// The power of the noise in each tone.
     pub noise: f64,
+    /// The delay in which its scatter decays.
+    pub decay: f64,
 }
 
 /// The steering vector of a snapshot's strongest beam.
@@ -103,8 +105,9 @@ pub fn gate(
     let later = channel.power() / samples * f64::from(lead > 0.0);
     let (leakage, diffuse) = ((onset.scale * unit - noise).max(0.0), onset.scale.max(later));
     let levels = Levels { noise, leakage, diffuse };
+    let decay = SHORTEST_DECAY * DECAY_RATIO.powi(onset.model[0] as i32);
     let (white, noise) = (length * unit / samples, onset.scale * own.floor);
-    Gated { snapshot, levels, onset: onset.delay - lead, structure, white, noise }
+    Gated { snapshot, levels, onset: onset.delay - lead, structure, white, noise, decay }
 }
 
 /// A gate's gain for a ray ahead of the onset.

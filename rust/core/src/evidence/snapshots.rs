@@ -112,7 +112,7 @@ impl Snapshots {
                 );
                 let (unit, members) =
                     (channel.sum.times(&vec![scale; channel.sum.rows]), channel.packets);
-                let Gated { mut snapshot, levels, onset, structure, white, noise } =
+                let Gated { mut snapshot, levels, onset, structure, white, noise, decay } =
                     gate(&models, &unit, steer.as_ref().map(|own| own as _), span, radius, model);
                 // Every packet counts alike, whatever the receiver's gain was.
                 let weight = members.len() as f64;
@@ -130,7 +130,14 @@ impl Snapshots {
                 if band == 0 {
                     let span = span * tones.width * models.steps() as f64;
                     let (tones, models, wavenumber) = (unit, Arc::clone(&models), number);
-                    found.channels.push(Channel { tones, noise, models, span, wavenumber });
+                    found.channels.push(Channel {
+                        tones,
+                        noise,
+                        decay: 1e9 * decay / span,
+                        models,
+                        span,
+                        wavenumber,
+                    });
                 }
                 let (values, levels) = (snapshot, Levels::default().plus(levels, weight));
                 found.singles.push(Snapshot { values, band, subband: 0, members, power, levels });

@@ -47,24 +47,13 @@ impl<'a> Mirrored<'a> {
         let cells = map.points.iter().zip(&map.surface.values).enumerate().map(cell).collect();
         let mut found = Self { likelihood, links, cells };
         for least in HALVED_MASSES {
-            let total = found.settle();
+            let total = settle(&mut found.cells);
             let heavy =
                 found.cells.iter().take(MOST_HALVED).take_while(|own| own.log > total + least.ln());
             let parents = Vec::from_iter(found.cells.drain(..heavy.count()));
             found.cells.extend(found.halved(&parents));
         }
-        let total = found.settle();
-        found.cells.iter_mut().for_each(|own| own.log -= total);
-        found
-    }
-
-    /// Sorts the cells and drops the negligible. Gives the log of their mass.
-    fn settle(&mut self) -> f64 {
-        let least =
-            self.cells.iter().map(|own| own.log).fold(f64::MIN, f64::max) + LEAST_SAMPLE.ln();
-        self.cells.retain(|own| own.log >= least);
-        self.cells.sort_unstable_by(|a, b| b.log.total_cmp(&a.log));
-        log_sum(self.cells.iter().map(|own| own.log))
+        Self { cells: found.tempered(1.0), ..found }
     }
 
     fn halved(&self, parents: &[Cell]) -> Vec<Cell> {
@@ -97,45 +86,43 @@ impl<'a> Mirrored<'a> {
     pub fn source(&self, candidate: Point, refine: bool, misfit: Option<Misfit>) -> Source {
         let (site, free) = (self.likelihood.site, self.likelihood.site.space.free());
         let blurred = self.likelihood.blurred(self.likelihood.usual_mounting(), |_| 0.0);
-        let round = |point: Point| {
-            let samples = self.cells.iter().map(|own| (own.point - point, own.log.exp()));
-            Posterior::sampled(site, Local::new(&blurred, point), samples.collect())
+        let round = |cells: &[Cell], point: Point| {
+            let samples = cells.iter().map(|own| (own.point - point, own.log.exp()));
+            let samples = samples.filter(|own| own.1 > LEAST_SAMPLE).collect();
+            Posterior::sampled(site, Local::new(&blurred, point), samples)
         };
-        let point = (0..2 * usize::from(refine)).fold(candidate, |point, _| round(point).centre());
-        let posterior = round(point);
-        let mask = Point::from_fn(|axis, _| f64::from(free.contains(&axis)));
+        let centre = |point, _| round(&self.cells, point).centre();
+        let point = (0..2 * usize::from(refine)).fold(candidate, centre);
         let doubt =
             |own: Misfit| 1.0 / (1.0 + (site.model.plan_trust - own.odds(&site.model)).exp());
         let wrong = misfit.map_or(0.0, doubt);
+        let tempered =
+            self.tempered(site.model.wall_temper / (1.0 + site.model.doubt_temper * wrong));
+        let posterior = round(&tempered, point);
+        let mask = Point::from_fn(|axis, _| f64::from(free.contains(&axis)));
         let lasting = plan_error(&posterior.mode.precision, wrong, &site.model)
             .component_mul(&(mask * mask.transpose()));
         Source {
             point,
             covariance: posterior.covariance(&point, &free) + lasting,
             arrays: Source::heard(self.likelihood, &point, &posterior.mode.hears),
-            competing: self.rivals(&point),
+            competing: rivals(tempered, &point),
             misfit,
             ..Source::default()
         }
     }
 
-    /// The centres of the other modes that have nearly as much mass as that round a point.
-    fn rivals(&self, point: &Point) -> Vec<Point> {
-        let mut left = self.cells.clone();
-        let mut take = |centre: Point| {
-            let near = left.extract_if(.., |own| (own.point - centre).norm() < MODE_RADIUS);
-            let (moment, mass) = near.fold((Point::zeros(), 1e-300), |(moment, mass), own| {
-                (moment + own.point * own.log.exp(), mass + own.log.exp())
-            });
-            (moment / mass, mass, left.first().map(|own| own.point))
+    /// The cells with their density to some power, the heaviest first.
+    fn tempered(&self, power: f64) -> Vec<Cell> {
+        let axes = self.likelihood.site.space.free().len() as f64;
+        let raised = |own: &Cell| Cell {
+            log: power * own.log + (1.0 - power) * axes * own.size.ln(),
+            ..*own
         };
-        let ((_, own, mut next), mut found) = (take(*point), Vec::new());
-        for _ in 0..FRUITLESS_CLIMBS {
-            let Some((centre, mass, after)) = next.map(&mut take) else { break };
-            found.extend((mass > own * (-RIVAL_MARGIN).exp()).then_some(centre));
-            next = after;
-        }
-        found
+        let mut cells = Vec::from_iter(self.cells.iter().map(raised));
+        let total = settle(&mut cells);
+        cells.iter_mut().for_each(|own| own.log -= total);
+        cells
     }
 
     /// Some places that stand for the posterior, evenly spaced in its mass.
@@ -148,4 +135,30 @@ impl<'a> Mirrored<'a> {
         };
         self.cells.iter().flat_map(copies).collect()
     }
+}
+
+/// The centres of the other modes that have nearly as much mass as that round a point.
+fn rivals(mut left: Vec<Cell>, point: &Point) -> Vec<Point> {
+    let mut take = |centre: Point| {
+        let near = left.extract_if(.., |own| (own.point - centre).norm() < MODE_RADIUS);
+        let (moment, mass) = near.fold((Point::zeros(), 1e-300), |(moment, mass), own| {
+            (moment + own.point * own.log.exp(), mass + own.log.exp())
+        });
+        (moment / mass, mass, left.first().map(|own| own.point))
+    };
+    let ((_, own, mut next), mut found) = (take(*point), Vec::new());
+    for _ in 0..FRUITLESS_CLIMBS {
+        let Some((centre, mass, after)) = next.map(&mut take) else { break };
+        found.extend((mass > own * (-RIVAL_MARGIN).exp()).then_some(centre));
+        next = after;
+    }
+    found
+}
+
+/// Sorts the cells and drops the negligible. Gives the log of their mass.
+fn settle(cells: &mut Vec<Cell>) -> f64 {
+    let least = cells.iter().map(|own| own.log).fold(f64::MIN, f64::max) + FAINTEST_CELL;
+    cells.retain(|own| own.log >= least);
+    cells.sort_unstable_by(|a, b| b.log.total_cmp(&a.log));
+    log_sum(cells.iter().map(|own| own.log))
 }
