@@ -15,7 +15,9 @@ from caim.plan import Plan
 from caim.region import Region
 
 # Chosen. Each round tries so many steps of so many metres to either side of every wall.
-ROUNDS = ((5, 0.3), (3, 0.25), (3, 0.15), (2, 0.1), (2, 0.1), (2, 0.06), (2, 0.06), (2, 0.06))
+ROUNDS = ((5, 0.3),) * 2 + ((3, 0.2),) * 2 + ((2, 0.15),) * 3 + ((2, 0.08),) * 3
+# The share of its best step that a wall takes. Facing walls share echoes, and would overshoot.
+DAMPING = 0.65
 # The strengths are then measured again, where the walls end up.
 LAST_ROUNDS = ((0, 0.0),) * 2
 # The factors on a wall's strength that are tried, once those steps are so short.
@@ -103,7 +105,7 @@ class WallWalk:
             gains = self._gains(_changed(stated, shifts, np.exp(logs)), changes)
             moved, scaled = map(_pooled, np.hsplit(gains, [len(tried)]))
             if steps:
-                shifts = shifts + _best(tried, moved, shifts, SHIFT_SPREAD)
+                shifts = shifts + DAMPING * _best(tried, moved, shifts, SHIFT_SPREAD)
                 shifts = shifts.clip(-FARTHEST, FARTHEST)
             # A misplaced wall looks weak.
             if step <= SETTLED:

@@ -217,7 +217,7 @@ model! {
     wall_reflection = 1.0,
     wall_passing = 0.4,
     /// The amplitude that the floor or the ceiling reflects.
-    level_reflection = 0.19,
+    level_reflection = 0.12,
     /// The amplitude of what arrives from outside an array's field of view.
     behind = 0.45,
     /// The power of its length with which a route's amplitude falls.
@@ -246,26 +246,26 @@ model! {
     /// The error bar and the rivals take the posterior to this power. Its root grows with the chance
     /// of a wrong plan, times the next.
     wall_temper = 0.6,
-    doubt_temper = 2.0,
+    doubt_temper = 1.3,
     /// The reported variance over that posterior's.
-    wall_error_bar = 1.4,
+    wall_error_bar = 0.93,
     /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
     /// counts so many times for this.
     plan_error = 0.25,
-    ray_worth = 6.0,
+    ray_worth = 4.0,
     /// The same for a plan that is wrong.
     wrong_error = 0.7,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
     /// share of the arrivals that it explains less than usual.
-    per_moved = 0.38,
-    per_unexplained = 5.8,
-    usual_explained = 0.42,
+    per_moved = 0.33,
+    per_unexplained = 4.0,
+    usual_explained = 0.45,
     /// The log-odds above which one frame's answer leaves the plan out.
     plan_trust = 1.4,
     /// The factor on a frame's log-likelihood of its routes in a track, where errors last.
-    tracked_weight = 0.98,
+    tracked_weight = 0.7,
     /// The variance of such a frame's fix, over what `plan_error` gives.
-    tracked_error = 4.8,
+    tracked_error = 8.0,
 }
 
 // Derived.
@@ -681,7 +681,7 @@ pub const SCAN_MARGIN: f64 = 8.0;
 pub const HALVED_MASSES: [f64; 4] = [0.005, 0.05, 0.08, 0.1];
 pub const MOST_HALVED: usize = 24;
 /// The log of the least mass of a cell that is kept, over the highest.
-pub const FAINTEST_CELL: f64 = -25.0;
+pub const FAINTEST_CELL: f64 = -20.0;
 /// Metres round its centre that belong to a mode.
 pub const MODE_RADIUS: f64 = 1.0;
 /// The metres by which walls are moved to check a plan, and the odds of the least against none.

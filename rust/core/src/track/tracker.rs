@@ -173,7 +173,9 @@ impl Tracker {
             &motion,
             frame.snapshots.is_empty(),
         );
-        standing.inspect(|before| target.belief.keep_modes(before));
+        if let Some(before) = standing.filter(|_| target.is_mirrored) {
+            target.belief.keep_modes(&before);
+        }
         let Some(best) = target.belief.hypotheses.first().map(|own| own.confined(grid)) else {
             return frame.is_detected(&grid.middle);
         };
