@@ -313,7 +313,7 @@ def site_of(case: WallCase) -> tuple[Any, Any]:
 
 def fitted_scenes(rooms: Rooms) -> Sets:
     counts = {
-        Setup(): 75,
+        Setup(): 120,
         Setup(inner=True, first=1): 20,
         Setup(1, 4): 25,
         Setup(2, 4): 25,
@@ -370,7 +370,7 @@ def fit(rooms: Rooms, stage: str, values: dict[str, float]) -> dict[str, float]:
     scenes = fitted_scenes(rooms)
     if stage == "error-bars":
         return improved(
-            values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes), (1.5, 1.5, 1.2)
+            values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes), (1.5, 1.25)
         )
     names = [name for name in values if name not in OF_MISFIT + OF_ERROR_BARS + OF_TRACKS]
     # With no fallback, which has a fit of its own.

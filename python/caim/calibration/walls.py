@@ -15,9 +15,10 @@ from caim.plan import Plan
 from caim.region import Region
 
 # Chosen. Each round tries so many steps of so many metres to either side of every wall.
-ROUNDS = ((5, 0.3),) * 2 + ((3, 0.2),) * 2 + ((2, 0.15),) * 3 + ((2, 0.08),) * 3
+ROUNDS = ((5, 0.3),) * 2 + ((3, 0.2),) * 2 + ((2, 0.15),) * 4 + ((2, 0.08),) * 5
 # The share of its best step that a wall takes. Facing walls share echoes, and would overshoot.
-DAMPING = 0.65
+# Yet they creep where they must move together, so each also keeps a share of its last step.
+DAMPING, MOMENTUM = 0.65, 0.8
 # The strengths are then measured again, where the walls end up.
 LAST_ROUNDS = ((0, 0.0),) * 2
 # The factors on a wall's strength that are tried, once those steps are so short.
@@ -38,6 +39,8 @@ FEWEST_CAPTURES, SHORTEST_WALK, FARTHEST = 10, 1.0, 1.5
 # A wall is heard if it keeps this share of its strength, and if each capture fits better by this
 # log-likelihood than with any of these shifts.
 FAINTEST, CLEARLY_BETTER, RIVAL_SHIFTS = 0.45, 0.1, (-1.5, -1.1, -0.7, 0.7, 1.1, 1.5)
+# The mean log-odds of a wrong plan that a cluttered room may reach with a right one.
+MISFIT_ODDS = 0.4
 MOST_NAMED = 8
 
 NOT_REFINED = "the walls are not refined: "
@@ -86,7 +89,7 @@ class WallWalk:
         # The likelihood favours strong walls throughout, so only their ratios are measured.
         usual = np.median(factors[is_heard]) if is_heard.any() else 1
         plan = _changed(stated, shifts, np.where(np.isclose(factors, 1), 1, factors / usual))
-        if not is_heard.any() or np.mean(own._misfits(plan), axis=0).max() > 0:
+        if not is_heard.any() or np.mean(own._misfits(plan), axis=0).max() > MISFIT_ODDS:
             return None, [MISFIT]
         unheard = np.flatnonzero(~is_heard).tolist()
         named = ", ".join(map(str, unheard[:MOST_NAMED])) + " and more" * (
@@ -98,15 +101,16 @@ class WallWalk:
         self, stated: Plan, shifts: Floats, rounds: Sequence[tuple[int, float]], worth: float
     ) -> tuple[Floats, Floats]:
         """Each wall's shift, and the factor on its strength."""
-        logs = np.zeros_like(shifts)
+        logs, pace = np.zeros((2, len(shifts)))
         for steps, step in rounds:
             tried = step * np.arange(-steps, steps + 1)
             changes = [*((shift, 1.0) for shift in tried), *((0.0, each) for each in FACTORS)]
             gains = self._gains(_changed(stated, shifts, np.exp(logs)), changes)
             moved, scaled = map(_pooled, np.hsplit(gains, [len(tried)]))
             if steps:
-                shifts = shifts + DAMPING * _best(tried, moved, shifts, SHIFT_SPREAD)
-                shifts = shifts.clip(-FARTHEST, FARTHEST)
+                pace = MOMENTUM * pace.clip(-step / 2, step / 2)
+                pace += DAMPING * _best(tried, moved, shifts, SHIFT_SPREAD)
+                shifts = (shifts + pace).clip(-FARTHEST, FARTHEST)
             # A misplaced wall looks weak.
             if step <= SETTLED:
                 logs += _best(np.log(FACTORS), scaled * worth, logs, STRENGTH_SPREAD)

@@ -246,13 +246,13 @@ model! {
     /// The error bar and the rivals take the posterior to this power. Its root grows with the chance
     /// of a wrong plan, times the next.
     wall_temper = 0.6,
-    doubt_temper = 1.3,
+    doubt_temper = 0.87,
     /// The reported variance over that posterior's.
-    wall_error_bar = 0.93,
+    wall_error_bar = 0.62,
     /// Metres rms that errors of the plan add, less where direct rays tell the place, whose precision
     /// counts so many times for this.
     plan_error = 0.25,
-    ray_worth = 4.0,
+    ray_worth = 0.87,
     /// The same for a plan that is wrong.
     wrong_error = 0.7,
     /// The log-odds of a wrong plan, for each unit of those that its walls have moved, and for each
@@ -263,9 +263,9 @@ model! {
     /// The log-odds above which one frame's answer leaves the plan out.
     plan_trust = 1.4,
     /// The factor on a frame's log-likelihood of its routes in a track, where errors last.
-    tracked_weight = 0.7,
+    tracked_weight = 0.98,
     /// The variance of such a frame's fix, over what `plan_error` gives.
-    tracked_error = 8.0,
+    tracked_error = 5.7,
 }
 
 // Derived.
@@ -684,6 +684,8 @@ pub const MOST_HALVED: usize = 24;
 pub const FAINTEST_CELL: f64 = -20.0;
 /// Metres round its centre that belong to a mode.
 pub const MODE_RADIUS: f64 = 1.0;
+/// The least metres between two modes. What peaks nearer is the flank of the first.
+pub const MODE_GAP: f64 = 1.35;
 /// The metres by which walls are moved to check a plan, and the odds of the least against none.
 pub const WALL_SHIFTS: [f64; 5] = [0.25, 0.55, 0.85, 1.15, 1.45];
 pub const NEAR_SHIFT_ODDS: f64 = 0.37;
@@ -693,10 +695,10 @@ pub const CHECKED_PLACES: usize = 3;
 /// The log-odds of a wrong plan if it puts an array outside, and the gain at which a wall is named.
 pub const OUTSIDE_ODDS: f64 = 3.0;
 pub const NAMED_WALL: f64 = 7.0;
-/// A track checks the plan at places so many metres apart, needs so many times `plan_trust` of its
-/// first check, and remembers so many.
+/// A track checks the plan at places so many metres apart, leaves it out at these log-odds in its
+/// first check, and remembers so many checks.
 pub const CHECK_SPACING: f64 = 0.7;
-pub const TRACK_TRUST: f64 = 2.0;
+pub const TRACK_TRUST: f64 = 6.0;
 pub const REMEMBERED_CHECKS: f64 = 60.0;
 /// Reflections are news once the source has moved so many metres, and the amplitudes of so many tones
 /// have changed by this share of their power. Until then they choose no mode within some log-likelihood.

@@ -104,7 +104,7 @@ impl<'a> Mirrored<'a> {
             .component_mul(&(mask * mask.transpose()));
         Source {
             point,
-            covariance: posterior.covariance(&point, &free) + lasting,
+            covariance: posterior.covariance(&point, &free) + lasting / self.links.len() as f64,
             arrays: Source::heard(self.likelihood, &point, &posterior.mode.hears),
             competing: rivals(tempered, &point),
             misfit,
@@ -146,10 +146,12 @@ fn rivals(mut left: Vec<Cell>, point: &Point) -> Vec<Point> {
         });
         (moment / mass, mass, left.first().map(|own| own.point))
     };
-    let ((_, own, mut next), mut found) = (take(*point), Vec::new());
-    for _ in 0..FRUITLESS_CLIMBS {
-        let Some((centre, mass, after)) = next.map(&mut take) else { break };
-        found.extend((mass > own * (-RIVAL_MARGIN).exp()).then_some(centre));
+    let ((_, own, mut next), mut peaks, mut found) = (take(*point), vec![*point], Vec::new());
+    while let Some(peak) = next.filter(|_| peaks.len() <= 2 * FRUITLESS_CLIMBS) {
+        let (centre, mass, after) = take(peak);
+        let is_apart = peaks.iter().all(|other| (other - peak).norm() > MODE_GAP);
+        found.extend((is_apart && mass > own * (-RIVAL_MARGIN).exp()).then_some(centre));
+        peaks.push(peak);
         next = after;
     }
     found

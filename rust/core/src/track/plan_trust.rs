@@ -22,13 +22,13 @@ impl PlanTrust {
             return;
         }
         let Some(misfit) = frame.with_plan_fit(CHECKED_PLACES, |fit| fit.misfit()) else { return };
-        let (odds, trust) = (misfit.odds(&frame.site.model), frame.site.model.plan_trust);
+        let odds = misfit.odds(&frame.site.model);
         (*checked, self.checks) = (Some(place), (self.checks + 1.0).min(REMEMBERED_CHECKS));
         for (mean, own) in self.odds.iter_mut().zip([odds, misfit.moved]) {
             *mean += (own - *mean) / self.checks;
         }
         // Neighbouring places share their errors, so the bar falls slowly.
-        let bar = if self.is_lost { 0.0 } else { TRACK_TRUST * trust / self.checks.sqrt() };
+        let bar = TRACK_TRUST / self.checks.sqrt() / if self.is_lost { 2.0 } else { 1.0 };
         self.is_lost = self.odds.iter().any(|&own| own > bar);
     }
 }
