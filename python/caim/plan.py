@@ -169,4 +169,4 @@ class RayPath:
     def __repr__(self) -> str:
         names = [each if isinstance(each, str) else f"wall {each}" for each in self.surfaces]
         way = f"by {' and '.join(names)}, {1e9 * self.delay:.1f} ns late" if names else "direct"
-        return f"RayPath(to array {self.array}, {way}, {self.power:.0%} of the power)"
+        return f"RayPath(to array {self.array}, {way}, {self.power:.1%} of the power)"

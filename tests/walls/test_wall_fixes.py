@@ -222,13 +222,15 @@ def test_a_dead_array_keeps_the_paths_indices():
     assert {path.array for path in fix.paths} == {1}
 
 
-def test_the_map_peaks_where_the_fix_is():
-    room = Room()
-    scene = scene_in(room, 1)
-    own = {"region": room.region, "plan": room.plan()}
-    found = caim.likelihood_map(scene.arrays, scene.csi, scene.frequency, **own)
-    x, y, _ = np.unravel_index(found.log_likelihood.argmax(), found.log_likelihood.shape)
-    assert np.hypot(*(scene.source[:2] - [found.x[x], found.y[y]])) < 0.6
+@pytest.mark.parametrize("step", [None, 0.05])
+def test_the_map_peaks_where_the_fix_is(step):
+    room, gaps = Room(), []
+    for seed in range(30):
+        scene, own = scene_in(room, seed), {"region": room.region, "plan": room.plan()}
+        found = caim.likelihood_map(scene.arrays, scene.csi, scene.frequency, step=step, **own)
+        x, y, _ = np.unravel_index(found.log_likelihood.argmax(), found.log_likelihood.shape)
+        gaps.append(located(scene, room, room.plan()).position[:2] - [found.x[x], found.y[y]])
+    assert np.quantile(np.linalg.norm(gaps, axis=1), 0.9) < 0.3
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -48,7 +48,7 @@ def test_a_track_notices_a_wrong_plan_and_leaves_it():
 
 def test_modes_last_while_a_source_stands_and_motion_settles_them():
     plan, listed, settled = PARTITIONED.plan(partitions=False), [], []
-    for seed, start in enumerate(PARTITIONED.places(40, apart=0, seed=3)):
+    for seed, start in enumerate(PARTITIONED.places(120, apart=0, seed=3)):
         route = [start] * 15 + list(np.linspace(start, (6, 6, 1.3), 40))
         walk = walk_in(PARTITIONED, seed, (1, 4), positions=route[:1], rate=5)
         if tracked(walk, plan)[0][0].ambiguities:

@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> None:
     from caim.stream.recording import from_scene
 
     if arguments.seed is None:
-        # For one array, scene 1 is among the hardest, and scene 3 has about the median error.
+        # For one array, scene 1 has a competing mode, and scene 3 has about the median error.
         arguments.seed = 3 if arguments.walls else 1
     if arguments.drive is not None:
         return drive_demo(arguments)

@@ -677,6 +677,8 @@ pub const FIRST_SHARE: f64 = 0.1;
 pub const SHARE_STEPS: usize = 3;
 /// The log-likelihood that the direct rays of a scanned cell may lack.
 pub const SCAN_MARGIN: f64 = 8.0;
+/// The metres of the cells in which `scanned_width` counts, where the candidates are closer.
+pub const SCANNED_CELL: f64 = 0.27;
 /// In each round, the share of the posterior above which a cell is halved, and the most cells.
 pub const HALVED_MASSES: [f64; 4] = [0.005, 0.05, 0.08, 0.1];
 pub const MOST_HALVED: usize = 24;

@@ -26,7 +26,8 @@ impl<'a> Reflections<'a> {
         let mut cells = Vec::from_iter((0..values.len()).filter(|&at| values[at] >= least));
         // One array's ray crosses so many cells, or its cone in three dimensions.
         let crossed = (values.len() as f64).powf(1.0 - 1.0 / site.space.free().len() as f64);
-        let most = (model.scanned_width * crossed).ceil() as usize * sources;
+        let finer = (SCANNED_CELL / site.space.cell().max()).max(1.0);
+        let most = (model.scanned_width * finer * crossed).ceil() as usize * sources;
         if cells.len() > most {
             cells.select_nth_unstable_by(most, |&a, &b| values[b].total_cmp(&values[a]));
             cells.truncate(most);
