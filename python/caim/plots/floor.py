@@ -96,9 +96,17 @@ def _shade(
     reach = 1.5 * np.nanmax(np.abs(shown - [x, y])) or np.ptp(fix.region[:2], axis=1).max() / 30
     floor = Region(np.vstack([fix.region[:2], [z, z]]))
     style = likelihood_style()
-    for axes, box in ((above, floor), (zoom, floor.around(fix.position, reach))):
+
+    def logs_over(box: Region) -> Floats:
         step = np.ptp(box.bounds, axis=1).max() / MAP_CELLS_ACROSS
-        logs = mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
+        return mapped(region=box.limits, step=step).log_likelihood[:, :, 0].T
+
+    whole, near = (floor, logs_over(floor)), floor.around(fix.position, reach)
+    # Reflections are weighed in a region's likeliest cells, and a small one would choose others.
+    for axes, (box, logs) in (
+        (above, whole),
+        (zoom, whole if fix.paths else (near, logs_over(near))),
+    ):
         style.setdefault("vmin", faintest(logs))
         image = axes.imshow(logs - logs.max(), extent=box.bounds.ravel(), **style)
         axes.set_anchor("N")

@@ -109,6 +109,8 @@ def _answer(result: Result, recording: Recording) -> list[str]:
 
 def _power(result: Result) -> list[str]:
     path = "by a direct path" if result.direct else "scattered, with no direct path"
+    if isinstance(result, Fix) and result.paths:
+        path = "by the paths below and by scatter"
     share = f"power     {result.power:.0%} of what an array receives, {path}"
     return [share] if np.isfinite(result.power) else []
 
