@@ -40,6 +40,7 @@ STAGES = ("fixes", "misfit", "error-bars", "tracks")
 LEAST_ERROR = 0.07
 OF_MISFIT = ("per_moved", "per_unexplained", "usual_explained", "plan_trust")
 OF_ERROR_BARS = (
+    "wall_sharing",
     "wall_temper",
     "doubt_temper",
     "wall_error_bar",
@@ -313,7 +314,9 @@ def site_of(case: WallCase) -> tuple[Any, Any]:
 
 def fitted_scenes(rooms: Rooms) -> Sets:
     counts = {
-        Setup(): 120,
+        Setup(): 75,
+        Setup(ripple=0): 40,
+        Setup(4, 8, ripple=0): 15,
         Setup(inner=True, first=1): 20,
         Setup(1, 4): 25,
         Setup(2, 4): 25,
@@ -370,7 +373,7 @@ def fit(rooms: Rooms, stage: str, values: dict[str, float]) -> dict[str, float]:
     scenes = fitted_scenes(rooms)
     if stage == "error-bars":
         return improved(
-            values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes), (1.5, 1.25)
+            values, list(OF_ERROR_BARS), partial(loss, Score.loss, located, scenes), (1.5,)
         )
     names = [name for name in values if name not in OF_MISFIT + OF_ERROR_BARS + OF_TRACKS]
     # With no fallback, which has a fit of its own.

@@ -106,7 +106,7 @@ def bearing_point(
     covariance: Floats,
     rivals: Sequence[Floats] = (),
 ) -> BearingPoint:
-    """From such a row in radians."""
+    """From such a row in radians, which has no rivals."""
     return BearingPoint(
         time=time,
         label=label,

@@ -242,7 +242,7 @@ model! {
     /// The factor on a lone array's log-likelihood of its routes, and what each further array adds
     /// to its divisor.
     wall_weight = 0.64,
-    wall_sharing = 0.3,
+    wall_sharing = 0.45,
     /// The error bar and the rivals take the posterior to this power. Its root grows with the chance
     /// of a wrong plan, times the next.
     wall_temper = 0.6,
