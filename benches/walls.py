@@ -208,12 +208,10 @@ def calibrated(pair: tuple[WallCase, WallCase]) -> list[float]:
 def calibrations(rooms: Rooms) -> Iterator[Row]:
     yield ["walls drawn off by", "their error before", "after", "a fix's before", "after"]
     exact = rooms.walks(Setup(error=0), 2)
-    for error in (0.1, 0.3, 0.6):
+    for error in (0.1, 0.5):
         walks = rooms.walks(Setup(error=error), 2)
         pairs: Any = {
-            name: list(zip(own, exact[name][::-1], strict=True))
-            for name, own in walks.items()
-            if len(own) > 1
+            name: [(own[0], exact[name][1])] for name, own in walks.items() if len(own) > 1
         }
         found = pooled(each(calibrated, pairs))  # type: ignore[arg-type]
         yield [f"{error} m", *(f"{own:.2f}" for own in np.median(found, axis=0))]
