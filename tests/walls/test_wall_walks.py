@@ -120,4 +120,6 @@ def test_a_wall_that_is_not_there_comes_out_weak():
 def test_walls_that_cannot_be_refined_are_not(plan, options, words):
     walk = walk_in(Room(), 26, frames=40, rate=1, **options)
     with pytest.warns(caim.CaimWarning, match=words):
-        assert calibrated(walk, plan, region=walk.region).plan is None
+        found = calibrated(walk, plan, region=walk.region)
+    assert found.plan is None
+    assert not found.corrections[0].conjugate

@@ -175,7 +175,8 @@ def _with_chains(
     steps = len(listed) + STAGES
     with tqdm(total=steps, disable=hidden, delay=delay, leave=False, bar_format=BAR) as bar:
         # The gate fails on conjugated samples, and a walk's search with it, so they go first.
-        is_walk = np.isnan(known).any()
+        # That guess needs the arrays' own fit to check it, which too few of them do not get.
+        is_walk = np.isnan(known).any() and not (has_walls and len(listed) < 3)
         wirings = [Wiring(bool(is_walk and is_backwards([*filter(None, own)]))) for own in heard]
         found = _fit(listed, heard, wirings, box, known, True, bar.update, has_walls)
         if found.wirings:
