@@ -98,15 +98,9 @@ def track_point(
 
 
 def bearing_point(
-    time: float,
-    label: str,
-    detected: bool,
-    place: Floats,
-    velocity: Floats,
-    covariance: Floats,
-    rivals: Sequence[Floats] = (),
+    time: float, label: str, detected: bool, place: Floats, velocity: Floats, covariance: Floats
 ) -> BearingPoint:
-    """From such a row in radians, which has no rivals."""
+    """From such a row in radians, without its rivals."""
     return BearingPoint(
         time=time,
         label=label,

@@ -269,4 +269,4 @@ class Tracker:
             self._waiting = (CHECK_EVERY if notes else calm) - 1
 
     def _points(self, rows: list[Any]) -> list[Point]:
-        return [(track_point if self._region else bearing_point)(*row) for row in rows]
+        return [track_point(*row) if self._region else bearing_point(*row[:-1]) for row in rows]

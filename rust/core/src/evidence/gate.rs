@@ -10,6 +10,7 @@ use crate::array::{
 };
 use crate::constants::*;
 use crate::kernels::beams::{accumulate, Form, LANES};
+use crate::kernels::complex::wide;
 use num_complex::Complex64;
 
 /// Powers at one element: the noise and the scatter that passed the gate, and all the scatter.
@@ -136,7 +137,7 @@ fn early_ray(
         (tones - 1.0) * ((tones - 2.0 + prominence) / (tones - 1.0)).ln() - prominence.ln();
     let weights =
         gates[best / LANES * channel.rows..][..channel.rows].iter().map(|own| own.at(best % LANES));
-    let gate = Vec::from_iter(weights.map(|w| Complex64::new(w.re.into(), w.im.into())));
+    let gate = Vec::from_iter(weights.map(wide));
     // The further a weak ray leads, the likelier it is a late echo that has wrapped round.
     let needed = model.early_share.max(WRAPPED_SHARE * lead / -models.period.delay(0.0));
     let power = heard / gain(models, &gate, lead).powi(2);
